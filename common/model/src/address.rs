@@ -1,0 +1,129 @@
+//! Addresses and networks as clients and configurations write them.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
+use ipnet::IpNet;
+
+use crate::text::Quoted;
+
+/// Stands for an address that the client did not give.
+pub const UNKNOWN: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
+
+#[derive(Debug, thiserror::Error)]
+#[error("{} is not {expected}", Quoted(text))]
+pub struct BadAddress {
+    text: String,
+    expected: &'static str,
+}
+
+fn bad(text: &str, expected: &'static str) -> BadAddress {
+    BadAddress { text: text.to_owned(), expected }
+}
+
+/// Splits `HOST`, `HOST:PORT`, `[V6]`, `[V6]:PORT` or a bare IPv6 address.
+pub fn split_port(text: &str) -> Option<(&str, Option<u16>)> {
+    let text = text.trim();
+    let (host, port) = match text.strip_prefix('[') {
+        Some(rest) => match rest.split_once(']')? {
+            (host, "") => (host, None),
+            (host, tail) => (host, Some(tail.strip_prefix(':')?)),
+        },
+        None => match text.split_once(':') {
+            Some((host, port)) if !port.contains(':') => (host, Some(port)),
+            _ => (text, None),
+        },
+    };
+    Some((host, port.map(str::parse).transpose().ok()?))
+}
+
+fn address_and_port(text: &str) -> Option<(IpAddr, Option<u16>)> {
+    if let Ok(address) = text.parse() {
+        return Some((address, None));
+    }
+    let (host, port) = split_port(text)?;
+    let without_zone = host.split_once('%').map_or(host, |(address, _)| address);
+    Some((without_zone.parse().ok()?, port))
+}
+
+/// Drops a port and a zone, and keeps an IPv4-mapped address as it is.
+pub fn parse_verbatim(text: &str) -> Result<IpAddr, BadAddress> {
+    address_and_port(text).map(|(address, _)| address).ok_or_else(|| bad(text, "an IP address"))
+}
+
+/// Drops a port and a zone, and turns an IPv4-mapped address into IPv4.
+pub fn parse(text: &str) -> Result<IpAddr, BadAddress> {
+    parse_verbatim(text).map(|address| address.to_canonical())
+}
+
+pub fn parse_socket(text: &str, default_port: u16) -> Result<SocketAddr, BadAddress> {
+    let (address, port) = address_and_port(text).ok_or_else(|| bad(text, "an IP address with a port"))?;
+    Ok(SocketAddr::new(address, port.unwrap_or(default_port)))
+}
+
+/// A network with its host bits cleared. A bare address is a network of one.
+pub fn parse_network(text: &str) -> Result<IpNet, BadAddress> {
+    let network = || match text.split_once('/') {
+        None => parse(text).ok().map(IpNet::from),
+        Some((address, bits)) => {
+            let (address, bits) = (parse_verbatim(address).ok()?, bits.trim().parse::<u8>().ok()?);
+            match address.to_canonical() {
+                mapped if mapped != address && bits >= 96 => IpNet::new(mapped, bits - 96).ok(),
+                _ => IpNet::new(address, bits).ok(),
+            }
+        }
+    };
+    network().map(|network| network.trunc()).ok_or_else(|| bad(text, "an IP address or network"))
+}
+
+/// The network of `bits` bits around `address`; too many bits mean all of them.
+pub fn network_of(address: IpAddr, bits: u8) -> IpNet {
+    IpNet::new(address, bits).map_or_else(|_| address.into(), |network| network.trunc())
+}
+
+/// The same text as `to_string`, without its cost for IPv4. Has room for a prefix length.
+pub fn to_text(address: IpAddr) -> String {
+    let IpAddr::V4(address) = address else { return address.to_string() };
+    let mut text = String::with_capacity(18);
+    for octet in address.octets() {
+        text.push_str(itoa::Buffer::new().format(octet));
+        text.push('.');
+    }
+    text.pop();
+    text
+}
+
+pub fn network_to_text(network: IpNet) -> String {
+    to_text(network.addr()) + "/" + itoa::Buffer::new().format(network.prefix_len())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn addresses_are_read_in_every_usual_spelling() {
+        for (text, expected) in [
+            (" 192.0.2.1 ", "192.0.2.1"),
+            ("192.0.2.1:993", "192.0.2.1"),
+            ("::ffff:192.0.2.1", "192.0.2.1"),
+            ("[2001:DB8::0001]:993", "2001:db8::1"),
+            ("[fe80::1%eth0]", "fe80::1"),
+            ("fe80::1%eth0", "fe80::1"),
+        ] {
+            assert_eq!(to_text(parse(text).unwrap()), expected);
+        }
+        for text in ["", "010.1.1.1", "example.org", "192.0.2.1:99999", "[::1", "192.0.2.0/24"] {
+            assert!(parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn networks_lose_their_host_bits() {
+        for (text, expected) in
+            [("192.0.2.77/25", "192.0.2.0/25"), ("::1", "::1/128"), ("::ffff:192.0.2.9/120", "192.0.2.0/24")]
+        {
+            assert_eq!(network_to_text(parse_network(text).unwrap()), expected);
+        }
+        assert!(parse_network("192.0.2.0/33").is_err());
+    }
+}

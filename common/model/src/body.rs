@@ -1,0 +1,200 @@
+//! Reads JSON request bodies as clients really write them.
+//!
+//! Dovecot lets a login through when we answer with an error, so nothing inside a string may fail.
+
+use std::borrow::Cow;
+use std::fmt::{self, Display};
+
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use crate::Pairs;
+
+/// What is wrong with a request, in words that name the field.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BadInput(pub String);
+
+impl BadInput {
+    pub fn field(name: &str, problem: impl Display) -> Self {
+        Self(format!("{name}: {problem}"))
+    }
+}
+
+/// Reads bytes that are not UTF-8 as Latin-1.
+pub fn repair_utf8(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return Cow::Borrowed(text);
+    }
+    let mut text = String::with_capacity(bytes.len() + 8);
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().copied().map(char::from));
+    }
+    Cow::Owned(text)
+}
+
+/// Free-form attributes: single values, and lists of them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Attrs {
+    pub single: Pairs,
+    pub lists: Vec<(String, Vec<String>)>,
+}
+
+impl Attrs {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.single.iter().rev().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+}
+
+/// A JSON object whose values are read on demand. Null counts as missing.
+pub struct Body<'a>(Vec<(Cow<'a, str>, &'a RawValue)>);
+
+impl<'a> Body<'a> {
+    /// Makes raw bytes fit for [`Body::parse`]: valid UTF-8, with no raw control character in a string.
+    pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+        let text = repair_utf8(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes));
+        // No early exit, so that the compiler can look at many bytes at once.
+        let has_controls = text.bytes().fold(false, |found, byte| found | (byte < 0x20));
+        if has_controls { Cow::Owned(escape_controls(&text)) } else { text }
+    }
+
+    pub fn parse(text: &'a str) -> Result<Self, BadInput> {
+        serde_json::from_str(text)
+            .map_err(|error| BadInput(format!("the body must be a JSON object: {error}")))
+    }
+
+    fn get(&self, name: &str) -> Option<&'a str> {
+        let (_, value) = self.0.iter().rev().find(|(key, _)| key == name)?;
+        Some(value.get()).filter(|json| *json != "null")
+    }
+
+    /// Empty if missing. Numbers and booleans count as their text.
+    pub fn text(&self, name: &str) -> Result<Cow<'a, str>, BadInput> {
+        match self.get(name) {
+            None => Ok(Cow::Borrowed("")),
+            Some(json) => scalar(json).ok_or_else(|| BadInput::field(name, "must be a string")),
+        }
+    }
+
+    /// False if missing.
+    pub fn flag(&self, name: &str) -> Result<bool, BadInput> {
+        let text = self.get(name).map_or(Some(Cow::Borrowed("")), scalar);
+        let is_any = |words: &[&str]| {
+            text.as_ref().is_some_and(|text| words.iter().any(|word| text.trim().eq_ignore_ascii_case(word)))
+        };
+        if is_any(&["", "false", "0"]) {
+            Ok(false)
+        } else if is_any(&["true", "1"]) {
+            Ok(true)
+        } else {
+            Err(BadInput::field(name, "must be true or false"))
+        }
+    }
+
+    /// A required whole number from 1 to `max`, which may come as text.
+    pub fn positive(&self, name: &str, max: u32) -> Result<u32, BadInput> {
+        let number = self.get(name).and_then(scalar).and_then(|text| text.trim().parse::<f64>().ok());
+        number
+            .filter(|n| n.fract() == 0.0 && (1.0..=f64::from(max)).contains(n))
+            .map(|n| n as u32)
+            .ok_or_else(|| BadInput::field(name, format_args!("must be a whole number from 1 to {max}")))
+    }
+
+    /// An object whose values are strings or lists of strings.
+    pub fn attrs(&self, name: &str) -> Result<Attrs, BadInput> {
+        let mut attrs = Attrs::default();
+        // PHP writes an empty object as `[]`.
+        let Some(json) = self.get(name).filter(|json| *json != "[]") else { return Ok(attrs) };
+        let Body(members) = Body::parse(json).map_err(|_| BadInput::field(name, "must be an object"))?;
+        for (key, value) in members.into_iter().filter(|(_, value)| value.get() != "null") {
+            if let Some(text) = scalar(value.get()) {
+                attrs.single.push((key.into_owned(), text.into_owned()));
+            } else if let Some(texts) = scalars(value.get()) {
+                attrs.lists.push((key.into_owned(), texts));
+            } else {
+                return Err(BadInput::field(
+                    &format!("{name}.{key}"),
+                    "must be a string or a list of strings",
+                ));
+            }
+        }
+        Ok(attrs)
+    }
+}
+
+fn scalar(json: &str) -> Option<Cow<'_, str>> {
+    match json.as_bytes().first()? {
+        b'{' | b'[' => None,
+        b'"' if json.contains('\\') => serde_json::from_str(json).ok().map(|Text(text)| text),
+        b'"' => Some(Cow::Borrowed(&json[1..json.len() - 1])),
+        _ => Some(Cow::Borrowed(json)),
+    }
+}
+
+fn scalars(json: &str) -> Option<Vec<String>> {
+    let items: Vec<Option<&RawValue>> = serde_json::from_str(json).ok()?;
+    items.into_iter().flatten().map(|item| scalar(item.get()).map(Cow::into_owned)).collect()
+}
+
+fn escape_controls(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len());
+    let (mut in_string, mut after_backslash) = (false, false);
+    for c in json.chars() {
+        if in_string && c < ' ' {
+            escaped.push_str(&format!("\\u{:04x}", u32::from(c)));
+        } else {
+            escaped.push(c);
+        }
+        in_string ^= c == '"' && !after_backslash;
+        after_backslash = c == '\\' && !after_backslash;
+    }
+    escaped
+}
+
+/// A string read as bytes, which is how serde_json lets lone surrogates through.
+struct Text<'a>(Cow<'a, str>);
+
+impl<'de> Deserialize<'de> for Text<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Bytes;
+        impl<'de> Visitor<'de> for Bytes {
+            type Value = Text<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a string")
+            }
+
+            fn visit_borrowed_bytes<E>(self, bytes: &'de [u8]) -> Result<Self::Value, E> {
+                Ok(Text(repair_utf8(bytes)))
+            }
+
+            fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self::Value, E> {
+                Ok(Text(Cow::Owned(crate::text::clean(bytes.to_vec()))))
+            }
+        }
+        deserializer.deserialize_bytes(Bytes)
+    }
+}
+
+impl<'de> Deserialize<'de> for Body<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Members;
+        impl<'de> Visitor<'de> for Members {
+            type Value = Body<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+                let mut members = Vec::with_capacity(12);
+                while let Some((Text(key), value)) = map.next_entry()? {
+                    members.push((key, value));
+                }
+                Ok(Body(members))
+            }
+        }
+        deserializer.deserialize_map(Members)
+    }
+}

@@ -1,0 +1,34 @@
+use serde::ser::{Serialize, SerializeStruct, Serializer};
+
+/// Named strings, in order.
+pub type Pairs = Vec<(String, String)>;
+
+/// The answer to `allow`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decision {
+    /// Negative refuses, zero goes on, and a positive number is seconds to wait.
+    pub status: i32,
+    /// For the client.
+    pub msg: String,
+    /// For the log only.
+    pub log: String,
+    pub attrs: Pairs,
+}
+
+struct Object<'a>(&'a Pairs);
+
+impl Serialize for Object<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
+    }
+}
+
+impl Serialize for Decision {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut answer = serializer.serialize_struct("Decision", 3)?;
+        answer.serialize_field("msg", &self.msg)?;
+        answer.serialize_field("r_attrs", &Object(&self.attrs))?;
+        answer.serialize_field("status", &self.status)?;
+        answer.end()
+    }
+}

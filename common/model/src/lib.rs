@@ -1,0 +1,15 @@
+//! Login attempts, addresses, keys and decisions. No I/O.
+
+pub mod address;
+mod body;
+mod decision;
+mod key;
+mod login;
+pub mod text;
+mod time;
+
+pub use body::{Attrs, BadInput, Body, repair_utf8};
+pub use decision::{Decision, Pairs};
+pub use key::{Key, KeyKind, Subject};
+pub use login::Login;
+pub use time::Timestamp;

@@ -1,0 +1,206 @@
+//! Lends states to requests. A request keeps its state while it waits, as policies use globals as scratch space.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+use mlua::{FromLuaMulti, IntoLuaMulti, Variadic};
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+use tokio::time::timeout_at;
+use wforce_health::Throttle;
+use wforce_model::Timestamp;
+
+use crate::state::{State, Step};
+use crate::{Error, Library, Phase, Program, Settings, Source};
+
+pub const MAX_STATES: usize = 256;
+
+pub struct Pool<S> {
+    pub(crate) program: Arc<Program<S>>,
+    /// The last is the warmest.
+    #[expect(clippy::vec_box, reason = "a lease moves a pointer, not a state")]
+    idle: Mutex<Vec<Box<State<S>>>>,
+    /// One permit for each idle state.
+    available: Semaphore,
+    /// Idle, lent, and being built.
+    total: AtomicUsize,
+    /// The fewest that were idle since the last trim.
+    least_idle: AtomicUsize,
+    build_log: Throttle,
+}
+
+impl<S: Settings> Pool<S> {
+    /// Runs the configuration once, starting from `settings`. Blocks.
+    pub fn load(library: Arc<Library<S>>, source: Source, settings: S) -> Result<Arc<Self>, Error> {
+        let program = Program::new(library, source, settings);
+        let first = program.configured_state(Phase::Load)?;
+        Ok(Arc::new(Self {
+            program,
+            idle: Mutex::new(vec![Box::new(first)]),
+            available: Semaphore::new(1),
+            total: 1.into(),
+            least_idle: 0.into(),
+            build_log: Throttle::default(),
+        }))
+    }
+
+    pub fn program(&self) -> &Program<S> {
+        &self.program
+    }
+
+    pub fn size(&self) -> usize {
+        self.total.load(Relaxed)
+    }
+
+    /// Builds states until there are `count`. Blocks.
+    pub fn fill(&self, count: usize) -> Result<(), Error> {
+        while self.reserve(count) {
+            self.build()?;
+        }
+        Ok(())
+    }
+
+    /// Drops the states over `count` that no request has needed since the last call.
+    pub fn trim(&self, count: usize) {
+        for _ in 0..self.least_idle.swap(usize::MAX, Relaxed).min(self.size().saturating_sub(count)) {
+            let Ok(permit) = self.available.try_acquire() else { break };
+            permit.forget();
+            let coldest = self.idle.lock().remove(0);
+            drop(coldest);
+            self.total.fetch_sub(1, Relaxed);
+        }
+    }
+
+    fn reserve(&self, limit: usize) -> bool {
+        self.total
+            .fetch_update(Relaxed, Relaxed, |total| (total < limit.min(MAX_STATES)).then_some(total + 1))
+            .is_ok()
+    }
+
+    fn build(&self) -> Result<(), Error> {
+        let state = self.program.configured_state(Phase::Echo).inspect_err(|_| {
+            self.total.fetch_sub(1, Relaxed);
+        })?;
+        self.give_back(Box::new(state));
+        Ok(())
+    }
+
+    fn give_back(&self, state: Box<State<S>>) {
+        self.idle.lock().push(state);
+        self.available.add_permits(1);
+    }
+
+    /// Builds a state off the serving threads, unless there are `limit` already.
+    fn grow(self: &Arc<Self>, limit: usize) {
+        if self.reserve(limit) {
+            let pool = self.clone();
+            self.program.library.outside.spawn_blocking(move || {
+                if let Err(error) = pool.build() {
+                    pool.build_log.warn(format_args!("cannot make another Lua state: {error}"));
+                }
+            });
+        }
+    }
+
+    /// A state for one request. The deadline covers the wait for it and all calls on it.
+    pub async fn lease(self: &Arc<Self>, now: Timestamp, deadline: Instant) -> Result<Lease<'_, S>, Error> {
+        if let Ok(permit) = self.available.try_acquire() {
+            permit.forget();
+        } else {
+            self.grow(MAX_STATES);
+            let Ok(Ok(permit)) = Box::pin(timeout_at(deadline.into(), self.available.acquire())).await else {
+                return Err(
+                    self.count(Error::Deadline { place: Some("the wait for a free Lua state".into()) })
+                );
+            };
+            permit.forget();
+        }
+        let mut idle = self.idle.lock();
+        let mut lease = Lease { pool: self, state: idle.pop(), now, deadline };
+        if idle.len() < self.least_idle.load(Relaxed) {
+            self.least_idle.store(idle.len(), Relaxed);
+        }
+        drop(idle);
+        lease.catch_up()?;
+        Ok(lease)
+    }
+
+    fn count(&self, error: Error) -> Error {
+        let counters = &self.program.library.counters;
+        match error {
+            Error::Lua { .. } => counters.errors.inc(),
+            Error::Deadline { .. } => counters.deadlines.inc(),
+        }
+        error
+    }
+}
+
+pub struct Lease<'a, S: Settings> {
+    pool: &'a Arc<Pool<S>>,
+    /// Taken only on drop.
+    state: Option<Box<State<S>>>,
+    now: Timestamp,
+    pub(crate) deadline: Instant,
+}
+
+impl<S: Settings> Lease<'_, S> {
+    pub(crate) fn state(&mut self) -> &mut State<S> {
+        self.state.as_mut().expect("a permit stands for an idle state")
+    }
+
+    /// Runs the console commands that this state has missed.
+    fn catch_up(&mut self) -> Result<(), Error> {
+        let (program, deadline) = (&self.pool.program, self.deadline);
+        let state = self.state();
+        loop {
+            let Some(command) = program.commands.read().get(state.commands_run).cloned() else {
+                return Ok(());
+            };
+            state.commands_run += 1;
+            // An error has been shown to whoever typed the command.
+            if let (Err(error), true) =
+                (state.run_script("command", &command, Phase::Echo, deadline), state.is_spoiled)
+            {
+                return Err(self.pool.count(error));
+            }
+        }
+    }
+
+    /// Calls the function that glue code has put in `host.entries` under this name.
+    pub async fn call<R: FromLuaMulti>(
+        &mut self,
+        entry: &str,
+        arguments: impl IntoLuaMulti,
+    ) -> Result<R, Error> {
+        let (pool, now, deadline) = (self.pool, self.now, self.deadline);
+        let state = self.state();
+        state.context.begin(Phase::Serve, now, deadline);
+        let mut step = state.resume((entry, arguments));
+        loop {
+            let wait = match step.map_err(|error| pool.count(error))? {
+                Step::Done(results) => return Ok(results),
+                Step::Waiting(wait) => wait,
+            };
+            // The timer is made inside the task, as it belongs to that runtime.
+            let task =
+                pool.program.library.outside.spawn(async move { timeout_at(deadline.into(), wait).await });
+            step = match task.await {
+                Ok(Ok(results)) => state.resume(Variadic::from(results)),
+                _ => Err(Error::Deadline { place: Some("a wait for something outside".into()) }),
+            };
+        }
+    }
+}
+
+impl<S: Settings> Drop for Lease<'_, S> {
+    fn drop(&mut self) {
+        match self.state.take() {
+            Some(state) if !state.is_spoiled => self.pool.give_back(state),
+            _ => {
+                // Others may be waiting for this very state.
+                self.pool.grow(self.pool.total.fetch_sub(1, Relaxed));
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! One loaded configuration: its settings, and what it takes to make any number of states like the first.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, RwLock};
+
+use crate::state::State;
+use crate::{Data, Error, Library, Phase, Settings, Source};
+
+const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// What a script's first run got from outside, by request. Later runs get the same without asking again.
+pub(crate) type Recording = Mutex<HashMap<String, Vec<Data>>>;
+
+/// Lua text that runs in every state.
+pub(crate) struct Script {
+    pub source: Source,
+    pub recording: Recording,
+}
+
+type Apply<S> = Box<dyn Fn(&S) -> Result<(), String> + Send + Sync>;
+
+pub(crate) struct Configured<S> {
+    pub settings: S,
+    /// Present only while this is the running configuration.
+    pub apply: Option<Apply<S>>,
+}
+
+pub struct Program<S> {
+    pub(crate) library: Arc<Library<S>>,
+    pub(crate) configured: Mutex<Configured<S>>,
+    pub(crate) deferred: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
+    pub(crate) configuration: Arc<Script>,
+    pub(crate) commands: RwLock<Vec<Arc<Script>>>,
+}
+
+impl<S: Settings> Program<S> {
+    pub(crate) fn new(library: Arc<Library<S>>, source: Source, settings: S) -> Arc<Self> {
+        Arc::new(Self {
+            library,
+            configured: Mutex::new(Configured { settings, apply: None }),
+            deferred: Mutex::default(),
+            configuration: Arc::new(Script { source, recording: Recording::default() }),
+            commands: RwLock::default(),
+        })
+    }
+
+    /// The settings as far as the configuration gets, with nothing checked, opened or asked, and what stopped it.
+    pub fn peek(library: Arc<Library<S>>, source: Source, settings: S) -> (S, Option<Error>) {
+        let program = Self::new(library, source, settings);
+        let error = program.configured_state(Phase::Peek).err();
+        (program.settings(), error)
+    }
+
+    pub(crate) fn configured_state(self: &Arc<Self>, phase: Phase) -> Result<State<S>, Error> {
+        let mut state = State::new(self.clone())?;
+        state.run_script("configure", &self.configuration, phase, Instant::now() + LOAD_TIMEOUT)?;
+        Ok(state)
+    }
+
+    pub fn settings(&self) -> S {
+        self.configured.lock().settings.clone()
+    }
+
+    /// Makes this the running configuration: `apply` gets the settings now and after each later change.
+    /// The previous one can change nothing from then on, and stays as it was if `apply` fails.
+    pub fn activate(
+        &self,
+        previous: Option<&Self>,
+        apply: impl Fn(&S) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Result<(), String> {
+        let mut previous = previous.map(|previous| previous.configured.lock());
+        let mut configured = self.configured.lock();
+        apply(&configured.settings)?;
+        configured.apply = Some(Box::new(apply));
+        if let Some(previous) = &mut previous {
+            previous.apply = None;
+        }
+        Ok(())
+    }
+
+    /// Carries out, once and in order, what the configuration's top level asked for.
+    pub fn run_deferred(&self) {
+        let deferred = std::mem::take(&mut *self.deferred.lock());
+        deferred.into_iter().for_each(|effect| effect());
+    }
+}

@@ -1,0 +1,115 @@
+//! One Lua state. Every call runs in the same coroutine, which yields its results and then takes the next call.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use mlua::{FromLuaMulti, HookTriggers, IntoLuaMulti, Lua, Thread, Value, Variadic, VmState};
+use wforce_model::Timestamp;
+
+use crate::context::{Interruption, Wait};
+use crate::program::{Program, Script};
+use crate::{Context, Error, Library, Phase, Settings, Text, cause_of, raise};
+
+/// A few microseconds of Lua, so that reading the clock costs little.
+const INSTRUCTIONS_BETWEEN_CHECKS: u32 = 2000;
+
+pub(crate) struct State<S> {
+    coroutine: Thread,
+    pub lua: Lua,
+    pub context: Arc<Context<S>>,
+    /// How many of the program's console commands have run here.
+    pub commands_run: usize,
+    /// A call was left half-way, perhaps in the middle of an exchange with a server. Such a state is discarded.
+    pub is_spoiled: bool,
+}
+
+pub(crate) enum Step<R> {
+    Done(R),
+    Waiting(Wait),
+}
+
+impl<S: Settings> State<S> {
+    pub(crate) fn new(program: Arc<Program<S>>) -> Result<Self, Error> {
+        #[expect(unsafe_code)]
+        // SAFETY: policies load C modules, which mlua's safe mode forbids. The configuration is trusted as much
+        // as the binary is.
+        let lua = unsafe { Lua::unsafe_new() };
+        let context = Arc::new(Context::new(program));
+        let coroutine = context.program.library.install(&context, &lua)?.get("coroutine")?;
+        let watched = context.clone();
+        let every = |count| HookTriggers::new().every_nth_instruction(count);
+        lua.set_global_hook(every(INSTRUCTIONS_BETWEEN_CHECKS), move |lua, frame| {
+            if Instant::now() < *watched.deadline.lock() {
+                return Ok(VmState::Continue);
+            }
+            let place = frame
+                .source()
+                .short_src
+                .zip(frame.current_line())
+                .map(|(file, line)| format!("{file}:{line}"));
+            watched.interrupt(Interruption::Failed(Error::Deadline { place }));
+            // A loop around `pcall` would swallow a single error, so from here on every instruction raises one.
+            lua.set_global_hook(every(1), |_, _| Err(raise("the deadline has passed")))?;
+            Err(raise("the deadline has passed"))
+        })?;
+        Ok(Self { coroutine, lua, context, commands_run: 0, is_spoiled: false })
+    }
+
+    /// Starts a call with an entry's name and its arguments, or goes on after a wait with its result.
+    pub(crate) fn resume<R: FromLuaMulti>(&mut self, arguments: impl IntoLuaMulti) -> Result<Step<R>, Error> {
+        self.is_spoiled = true;
+        let results = self.coroutine.resume(arguments);
+        let error = match (self.context.take_interruption(), results) {
+            (Some(Interruption::Waiting(wait)), _) => return Ok(Step::Waiting(wait)),
+            (None, Ok(results)) => {
+                self.is_spoiled = false;
+                return Ok(Step::Done(results));
+            }
+            (Some(Interruption::Failed(error)), _) => error,
+            (None, Err(error)) => error.into(),
+        };
+        self.is_spoiled = matches!(error, Error::Deadline { .. }) || !self.coroutine.is_resumable();
+        Err(error)
+    }
+
+    /// Runs a configuration or a console command, blocking while it waits. Returns what it answered.
+    pub(crate) fn run_script(
+        &mut self,
+        entry: &str,
+        script: &Arc<Script>,
+        phase: Phase,
+        deadline: Instant,
+    ) -> Result<String, Error> {
+        self.context.begin(phase, Timestamp::now(), deadline);
+        *self.context.script.lock() = Some(script.clone());
+        let text = self.lua.create_string(&script.source.text)?;
+        let step = self.resume::<Option<Text>>((entry, text, script.source.name.as_str()));
+        *self.context.script.lock() = None;
+        let printed = std::mem::take(&mut *self.context.output.lock());
+        Ok(match step? {
+            Step::Done(Some(Text(answer))) => answer,
+            _ => printed,
+        })
+    }
+}
+
+pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
+    library.function("host.failed", "", |context, _, (problem, place, traceback): (Value, Text, Text)| {
+        let message = match problem {
+            Value::Error(error) => place.0 + &cause_of(&error),
+            Value::String(text) => text.to_string_lossy(),
+            other => place.0 + &other.to_string().unwrap_or_else(|_| other.type_name().to_owned()),
+        };
+        context.interrupt(Interruption::Failed(Error::Lua { message, traceback: traceback.0 }));
+        Ok(())
+    });
+    library.function("host.read_file", "", |context, _, (Text(path), is_module)| {
+        Ok(Variadic::from(context.read_file(path, is_module)))
+    });
+    library.function("host.print", "", |context, _, Text(text)| {
+        context.print(text);
+        Ok(())
+    });
+    library.glue("files", include_str!("glue/files.lua"));
+    library.glue("scripts", include_str!("glue/scripts.lua"));
+}

@@ -1,0 +1,107 @@
+//! Who may call what.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use hyper::HeaderMap;
+use hyper::header::{AUTHORIZATION, HOST, ORIGIN};
+use ipnet::IpNet;
+use subtle::ConstantTimeEq;
+
+const DEFAULT_ACL: [&str; 9] = [
+    "127.0.0.0/8",
+    "10.0.0.0/8",
+    "100.64.0.0/10",
+    "169.254.0.0/16",
+    "172.16.0.0/12",
+    "192.168.0.0/16",
+    "::1/128",
+    "fc00::/7",
+    "fe80::/10",
+];
+
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &base64::alphabet::STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// A login service.
+    Client,
+    Viewer,
+    /// A viewer who may also reset.
+    Helpdesk,
+    Admin,
+}
+
+impl Role {
+    pub(crate) const ALL: [Self; 4] = [Self::Client, Self::Viewer, Self::Helpdesk, Self::Admin];
+
+    pub fn name(self) -> &'static str {
+        ["client", "viewer", "helpdesk", "admin"][self as usize]
+    }
+
+    pub(crate) fn includes(self, needed: Self) -> bool {
+        self == needed || self == Self::Admin || (self, needed) == (Self::Helpdesk, Self::Viewer)
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Access {
+    /// Each network, and false if it is an exception. The longest prefix wins.
+    pub(crate) acl: Vec<(IpNet, bool)>,
+    /// An admin's, with any user name. Empty means none.
+    pub password: String,
+    pub(crate) users: BTreeMap<String, (String, Role)>,
+    pub(crate) has_open_metrics: bool,
+}
+
+impl Default for Access {
+    fn default() -> Self {
+        let acl = DEFAULT_ACL.iter().filter_map(|network| Some((network.parse().ok()?, true))).collect();
+        Self { acl, password: String::new(), users: BTreeMap::new(), has_open_metrics: false }
+    }
+}
+
+impl Access {
+    pub(crate) fn has_password(&self) -> bool {
+        !self.password.is_empty() || !self.users.is_empty()
+    }
+
+    pub(crate) fn admits(&self, peer: IpAddr) -> bool {
+        let covering = self.acl.iter().filter(|(network, _)| network.contains(&peer));
+        covering.max_by_key(|(network, _)| network.prefix_len()).is_some_and(|(_, included)| *included)
+    }
+
+    pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Option<Role> {
+        let (scheme, encoded) = headers.get(AUTHORIZATION)?.as_bytes().trim_ascii().split_at_checked(6)?;
+        let credentials =
+            BASE64.decode(encoded.trim_ascii()).ok().filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
+        let colon = credentials.iter().position(|byte| *byte == b':')?;
+        let (name, password) = (&credentials[..colon], &credentials[colon + 1..]);
+        match str::from_utf8(name).ok().and_then(|name| self.users.get(name)) {
+            Some((expected, role)) if is_same_secret(password, expected) => Some(*role),
+            _ => is_same_secret(password, &self.password).then_some(Role::Admin),
+        }
+    }
+}
+
+/// The time that this takes depends only on the length of `given`.
+fn is_same_secret(given: &[u8], secret: &str) -> bool {
+    let has_same_length = given.len() == secret.len() && !secret.is_empty();
+    bool::from(given.ct_eq(if has_same_length { secret.as_bytes() } else { given })) & has_same_length
+}
+
+/// Whether a browser says that another site made this request. It would add a stored password to it.
+pub(crate) fn is_cross_site(headers: &HeaderMap) -> bool {
+    if let Some(site) = headers.get("sec-fetch-site") {
+        return site != "same-origin" && site != "none";
+    }
+    headers.get(ORIGIN).is_some_and(|origin| {
+        let origin_host = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
+        origin_host.zip(headers.get(HOST)).is_none_or(|((_, origin_host), host)| host != origin_host)
+    })
+}

@@ -1,0 +1,231 @@
+//! The steps that every request takes: the ACL, the password, the route, the role, the body.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::Body as _;
+use hyper::{StatusCode, Uri};
+use prometheus::{IntCounter, IntGauge};
+use wforce_health::Throttle;
+use wforce_model::Timestamp;
+use wforce_model::text::Quoted;
+
+use super::{Failure, Method, Reply, Request, custom};
+use crate::connections::{Activity, Connection, Connections};
+use crate::{Daemon, Metrics, Role, Service, ServiceSettings, access, logging};
+
+const MAX_BODY: usize = 256 << 10;
+
+pub(crate) struct Shared<S> {
+    pub service: Arc<Service<S>>,
+    queued: IntGauge,
+}
+
+pub(crate) struct Queued<'a>(&'a IntGauge);
+
+impl<S> Shared<S> {
+    pub(crate) fn join_queue(&self) -> Queued<'_> {
+        self.queued.inc();
+        Queued(&self.queued)
+    }
+}
+
+impl Drop for Queued<'_> {
+    fn drop(&mut self) {
+        self.0.dec();
+    }
+}
+
+pub(crate) struct Api<D: Daemon> {
+    daemon: Arc<D>,
+    shared: Shared<D::Settings>,
+    pub connections: Arc<Connections>,
+    /// One for each of the daemon's routes.
+    route_counters: Vec<IntCounter>,
+    open_connections: IntGauge,
+    lua_states: IntGauge,
+    dropped_log_lines: IntCounter,
+    failure_log: Throttle,
+}
+
+/// One client's connection.
+pub(crate) struct Peer<D: Daemon> {
+    pub api: Arc<Api<D>>,
+    pub address: IpAddr,
+    pub connection: Connection,
+}
+
+enum Target<'a> {
+    Route(usize),
+    Custom(&'a str),
+}
+
+pub(crate) fn query<'a>(uri: &'a Uri, name: &str) -> Option<Cow<'a, str>> {
+    form_urlencoded::parse(uri.query()?.as_bytes()).find(|(key, _)| key == name).map(|(_, value)| value)
+}
+
+pub(crate) async fn answer<D: Daemon>(
+    State(peer): State<Arc<Peer<D>>>,
+    request: axum::extract::Request,
+) -> Response {
+    let outcome = peer.api.dispatch(&peer, request).await;
+    peer.connection.begin(Activity::Idle);
+    outcome.into_response()
+}
+
+impl<D: Daemon> Api<D> {
+    pub(crate) fn new(daemon: Arc<D>, service: Arc<Service<D::Settings>>) -> Arc<Self> {
+        let metrics = &service.metrics;
+        let closed =
+            metrics.counter("http_connections_closed_total", "Connections closed as slow, idle or too many");
+        Arc::new(Self {
+            daemon,
+            connections: Connections::new(0, closed),
+            route_counters: D::ROUTES
+                .iter()
+                .map(|route| metrics.commands.with_label_values(&[route.name]))
+                .collect(),
+            open_connections: metrics.gauge("active_http_connections", "Open HTTP connections"),
+            lua_states: metrics.gauge("lua_states", "Lua states in the pool"),
+            dropped_log_lines: metrics
+                .counter("log_lines_dropped_total", "Lines dropped from a full log queue"),
+            failure_log: Throttle::default(),
+            shared: Shared {
+                queued: metrics.gauge("web_queue_size", "Requests waiting for a Lua state"),
+                service,
+            },
+        })
+    }
+
+    async fn dispatch(&self, peer: &Peer<D>, request: axum::extract::Request) -> Result<Reply, Failure> {
+        let (head, body) = request.into_parts();
+        let metrics = &self.shared.service.metrics;
+        let running = self.shared.service.running().ok_or_else(|| Failure::unavailable("starting"))?;
+        let settings = running.settings.as_ref();
+        if !settings.access.admits(peer.address) {
+            return Err(Failure::new(StatusCode::UNAUTHORIZED, "Source IP Address not in ACL"));
+        }
+        let name = match head.uri.path() {
+            "/" => query(&head.uri, "command"),
+            path => path.strip_prefix("/command/").map(Cow::Borrowed),
+        };
+        let method = match head.method {
+            hyper::Method::POST => Some(Method::Post),
+            hyper::Method::GET | hyper::Method::HEAD => Some(Method::Get),
+            _ => None,
+        };
+        let is_metrics = method == Some(Method::Get) && head.uri.path() == "/metrics";
+        match (method, name.as_deref()) {
+            (Some(Method::Get), Some("readyz")) if !self.daemon.is_ready() => {
+                return Err(Failure::unavailable("warmup"));
+            }
+            (Some(Method::Get), Some("livez" | "readyz")) => return Ok(Reply::OK),
+            _ if is_metrics && settings.access.has_open_metrics => {
+                return Ok(self.metrics(running.pool.size()));
+            }
+            _ => {}
+        }
+
+        let role = settings.access.authenticate(&head.headers);
+        let role = role.ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, "Unauthorized"))?;
+        peer.connection.trust();
+        if is_metrics {
+            return require(role, Some(Role::Viewer)).map(|()| self.metrics(running.pool.size()));
+        }
+        let (target, needed) = Self::find(settings, method, name.as_deref().unwrap_or(""))?;
+        require(role, needed)?;
+        if method == Some(Method::Post) && access::is_cross_site(&head.headers) {
+            return Err(Failure::new(StatusCode::FORBIDDEN, "a request from another site may not write"));
+        }
+
+        peer.connection.begin(Activity::Receiving);
+        let body = read(body).await?;
+        peer.connection.begin(Activity::Working);
+        let (now, started) = (Timestamp::now(), Instant::now());
+        let request = Request { running: &running, body, now, started, head: &head, api: &self.shared };
+        let outcome = match target {
+            Target::Route(index) => {
+                self.route_counters[index].inc();
+                self.daemon.handle(D::ROUTES[index].command, &request).await
+            }
+            Target::Custom(name) if method == Some(Method::Get) => {
+                Box::pin(custom::get(name, &request)).await
+            }
+            Target::Custom(name) => Box::pin(custom::post(name, &request)).await,
+        };
+        metrics.running.observe(started.elapsed().as_secs_f64());
+        outcome.inspect_err(|Failure { status, reason, detail }| {
+            let (level, name) = (
+                if status.is_server_error() { log::Level::Error } else { log::Level::Warn },
+                name.as_deref(),
+            );
+            let line = format_args!("{} from {} failed: {reason}{detail}", name.unwrap_or(""), peer.address);
+            self.failure_log.log(level, line);
+        })
+    }
+
+    /// A custom endpoint comes first, so that one keeps working when we add a command of its name.
+    fn find<'a>(
+        settings: &ServiceSettings,
+        method: Option<Method>,
+        name: &'a str,
+    ) -> Result<(Target<'a>, Option<Role>), Failure> {
+        let (is_post, is_get) =
+            (settings.post_endpoints.contains_key(name), settings.get_endpoints.contains(name));
+        let route = D::ROUTES.iter().position(|route| route.name == name);
+        match (method, route) {
+            (Some(Method::Post), _) if is_post => Ok((Target::Custom(name), Some(Role::Admin))),
+            (Some(Method::Get), _) if is_get => Ok((Target::Custom(name), Some(Role::Viewer))),
+            (_, Some(index)) if method == Some(D::ROUTES[index].method) => {
+                Ok((Target::Route(index), D::ROUTES[index].role))
+            }
+            (_, None) if !is_post && !is_get => {
+                Err(Failure::new(StatusCode::NOT_FOUND, format_args!("unknown command {}", Quoted(name))))
+            }
+            _ => {
+                let is_post = route.map_or(is_post, |index| D::ROUTES[index].method == Method::Post);
+                let right = if is_post { "POST" } else { "GET" };
+                Err(Failure::new(StatusCode::METHOD_NOT_ALLOWED, format_args!("{name} takes {right}")))
+            }
+        }
+    }
+
+    fn metrics(&self, lua_states: usize) -> Reply {
+        self.open_connections.set(self.connections.len() as i64);
+        self.lua_states.set(lua_states as i64);
+        Metrics::follow(&self.dropped_log_lines, logging::dropped_lines());
+        self.daemon.measure();
+        Reply::metrics(self.shared.service.metrics.render())
+    }
+}
+
+fn require(role: Role, needed: Option<Role>) -> Result<(), Failure> {
+    match needed {
+        Some(needed) if !role.includes(needed) => {
+            Err(Failure::new(StatusCode::FORBIDDEN, format_args!("this needs the role {}", needed.name())))
+        }
+        _ => Ok(()),
+    }
+}
+
+async fn read(body: Body) -> Result<Bytes, Failure> {
+    let too_large =
+        || Failure::new(StatusCode::PAYLOAD_TOO_LARGE, format_args!("the body is over {MAX_BODY} bytes"));
+    if body.size_hint().lower() > MAX_BODY as u64 {
+        return Err(too_large());
+    }
+    match Limited::new(body, MAX_BODY).collect().await {
+        Ok(collected) => Ok(collected.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
+        Err(error) => {
+            Err(Failure::new(StatusCode::BAD_REQUEST, format_args!("cannot read the body: {error}")))
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! The HTTP API: listeners, the steps that every request takes, and the answers.
+
+mod api;
+mod custom;
+mod listeners;
+mod reply;
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use hyper::http::request::Parts;
+use wforce_model::Timestamp;
+use wforce_script::Lease;
+
+pub(crate) use listeners::{Listeners, accept, bind};
+pub use reply::{Failure, Reply};
+
+use crate::{Role, Running, Service, Settings};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Get,
+    Post,
+}
+
+pub struct Route<C> {
+    pub name: &'static str,
+    pub method: Method,
+    /// `None` lets in every role.
+    pub role: Option<Role>,
+    pub command: C,
+}
+
+/// A request that has passed the access checks, with its whole body.
+pub struct Request<'a, S> {
+    pub running: &'a Running<S>,
+    pub body: Bytes,
+    pub now: Timestamp,
+    started: Instant,
+    head: &'a Parts,
+    api: &'a api::Shared<S>,
+}
+
+impl<S: Settings> Request<'_, S> {
+    pub fn query(&self, name: &str) -> Option<std::borrow::Cow<'_, str>> {
+        api::query(&self.head.uri, name)
+    }
+
+    pub fn user_agent(&self) -> &[u8] {
+        self.head.headers.get(hyper::header::USER_AGENT).map_or(&[], |value| value.as_bytes())
+    }
+
+    /// A Lua state, with `timeout` from the request's arrival for all that runs on it.
+    pub async fn lua(&self, timeout: Duration) -> Result<Lease<'_, S>, wforce_script::Error> {
+        let _queued = self.api.join_queue();
+        let lease = self.running.pool.lease(self.now, self.started + timeout).await;
+        self.api.service.metrics.waiting.observe(self.started.elapsed().as_secs_f64());
+        lease
+    }
+}
+
+impl<S> Service<S> {
+    /// The part of the answer to `stats` that all daemons share.
+    pub fn stats(&self) -> serde_json::Value {
+        let (user, system) = crate::metrics::cpu_time();
+        let mut stats = serde_json::json!(self.metrics.recent());
+        stats["uptime"] = self.started.elapsed().as_secs().into();
+        stats["user-msec"] = user.into();
+        stats["sys-msec"] = system.into();
+        stats
+    }
+}

@@ -1,0 +1,93 @@
+use axum::body::Body;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use hyper::StatusCode;
+use hyper::header::{CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
+use wforce_model::BadInput;
+
+const JSON: &str = "application/json";
+
+pub struct Reply {
+    content_type: &'static str,
+    body: Bytes,
+}
+
+impl Reply {
+    pub const OK: Self = Self::fixed_json(r#"{"status":"ok"}"#);
+
+    pub const fn fixed_json(json: &'static str) -> Self {
+        Self { content_type: JSON, body: Bytes::from_static(json.as_bytes()) }
+    }
+
+    pub fn json(value: &impl serde::Serialize) -> Self {
+        Self { content_type: JSON, body: serde_json::to_vec(value).expect("answers have string keys").into() }
+    }
+
+    pub fn text(text: impl Into<Bytes>) -> Self {
+        Self { content_type: "text/plain; charset=utf-8", body: text.into() }
+    }
+
+    pub(crate) fn metrics(text: String) -> Self {
+        Self { content_type: prometheus::TEXT_FORMAT, body: text.into() }
+    }
+}
+
+impl IntoResponse for Reply {
+    fn into_response(self) -> Response {
+        let mut response = Response::new(Body::from(self.body));
+        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(self.content_type));
+        response
+    }
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub(crate) status: StatusCode,
+    pub(crate) reason: String,
+    /// For the log only.
+    pub(crate) detail: String,
+}
+
+impl Failure {
+    pub(crate) fn new(status: StatusCode, reason: impl ToString) -> Self {
+        Self { status, reason: reason.to_string(), detail: String::new() }
+    }
+
+    pub fn internal(reason: impl ToString) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, reason)
+    }
+
+    pub fn unavailable(reason: impl ToString) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
+    }
+}
+
+impl From<BadInput> for Failure {
+    fn from(error: BadInput) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, error)
+    }
+}
+
+impl From<wforce_script::Error> for Failure {
+    fn from(error: wforce_script::Error) -> Self {
+        match error {
+            wforce_script::Error::Lua { message, traceback } => {
+                Self { detail: traceback, ..Self::internal(message) }
+            }
+            other => Self::internal(other),
+        }
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let body = Reply::json(&serde_json::json!({ "status": "failure", "reason": self.reason }));
+        let mut response = (self.status, body).into_response();
+        if self.status == StatusCode::UNAUTHORIZED {
+            response
+                .headers_mut()
+                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"wforce\""));
+        }
+        response
+    }
+}

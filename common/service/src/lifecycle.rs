@@ -1,0 +1,202 @@
+//! A daemon's life from its command line to its exit.
+
+use std::error::Error;
+use std::io::Write;
+use std::process::ExitCode;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use sd_notify::NotifyState;
+use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::signal::unix::{SignalKind, signal};
+use wforce_script::{Library, Pool, Program};
+
+use crate::http::Listeners;
+use crate::reload::{Loader, Ports};
+use crate::{Daemon, Flags, Key, Service, StateDir, console, detach, functions, logging};
+
+/// How long the requests in hand may take once we are told to stop.
+const DRAIN_LIMIT: Duration = Duration::from_secs(10);
+
+type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
+pub fn main<D: Daemon>(flags: Flags) -> ExitCode {
+    let outcome = run::<D>(flags);
+    log::logger().flush();
+    outcome.unwrap_or_else(|error| {
+        eprintln!("{}: {error}", D::NAME);
+        ExitCode::FAILURE
+    })
+}
+
+/// Never dropped: that would wait for whatever a C module is blocked on.
+fn runtime(name: &str, threads: usize) -> Outcome<&'static Runtime> {
+    Ok(Box::leak(
+        Builder::new_multi_thread().worker_threads(threads).thread_name(name).enable_all().build()?.into(),
+    ))
+}
+
+fn run<D: Daemon>(mut flags: Flags) -> Outcome<ExitCode> {
+    let mut stdout = std::io::stdout();
+    if flags.key {
+        writeln!(stdout, "{}", Key::generate().as_lua_call())?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    if flags.man {
+        clap_mangen::Man::new(Flags::command_of::<D>()).render(&mut stdout)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    if flags.daemon && !flags.check && !flags.is_client() && !detach::is_the_copy() {
+        return Ok(detach::start_copy()?);
+    }
+    logging::start(D::NAME, &flags);
+    let loader = loader::<D>(&mut flags)?;
+    if flags.lua_reference {
+        write!(stdout, "{}", loader.library.reference())?;
+    } else if flags.is_client() {
+        let (source, settings) = loader.source(false)?;
+        let (settings, error) = Program::peek(loader.library.clone(), source, settings);
+        let client =
+            console::Client::new(settings.as_ref(), D::CONSOLE_PORT, error, loader.service.outside.clone())?;
+        return Ok(client.run(D::NAME, flags.execute.as_deref(), loader.library.docs())?);
+    } else if flags.check {
+        loader.load(false)?;
+        log::logger().flush();
+        let name =
+            loader.file.as_ref().map_or("the built-in configuration".into(), |file| file.to_string_lossy());
+        writeln!(stdout, "{name} is valid")?;
+    } else {
+        serve(&loader, &flags)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Also moves to the configuration's folder, where its relative paths start.
+fn loader<D: Daemon>(flags: &mut Flags) -> Outcome<Arc<Loader<D>>> {
+    let file = flags.config_file(D::NAME).map(std::path::absolute).transpose()?;
+    flags.regexes = flags.regexes.take().map(std::path::absolute).transpose()?;
+    if let Some((file, folder)) = file.as_ref().and_then(|file| Some((file, file.parent()?))) {
+        std::env::set_current_dir(folder)
+            .map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+    }
+    let service = Service::new(D::NAME, runtime("outside", 1)?.handle().clone());
+    let daemon = D::new(service.clone());
+    let mut library = Library::new(service.outside.clone(), |name, help| service.metrics.counter(name, help));
+    functions::register::<D>(&service, &mut library);
+    console::register::<D>(&service, &mut library);
+    daemon.register(&mut library);
+    Ok(Arc::new(Loader { daemon, service, library: library.into(), file, ports: OnceLock::new() }))
+}
+
+fn serve<D: Daemon>(loader: &Arc<Loader<D>>, flags: &Flags) -> Outcome {
+    let Loader { daemon, service, .. } = &**loader;
+    let pool = loader.load(true)?;
+    let signals = listen_for_signals(loader)?;
+    let starting = service.administration.lock();
+    let ports = start(loader, pool)?;
+    drop(starting);
+    daemon.announce();
+    if flags.systemd {
+        sd_notify::notify(&[NotifyState::Ready])?;
+    } else if flags.daemon {
+        detach::release_parent()?;
+    }
+    let _terminal =
+        flags.has_console().then(|| console::read_standard_input(D::NAME, service, loader.library.docs()));
+
+    service.outside.block_on(async {
+        service.stop.notified().await;
+        signals.abort();
+        log::info!("{} is stopping", D::NAME);
+        if flags.systemd {
+            let _ = sd_notify::notify(&[NotifyState::Stopping]);
+        }
+        tokio::join!(ports.http.close(DRAIN_LIMIT), ports.console.close(DRAIN_LIMIT));
+        daemon.stop().await;
+    });
+    Ok(())
+}
+
+/// The HTTP port opens last, so that the first request finds everything in place.
+fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Outcome<&Ports<D>> {
+    let Loader { daemon, service, .. } = &**loader;
+    let initial = pool.program().settings().as_ref().clone();
+    let state = initial.state_dir.clone().map(StateDir::open).transpose()?;
+    loader.activate(&pool)?;
+    service.outside.block_on(daemon.start(state.map(Arc::new)));
+    pool.program().run_deferred();
+
+    let workers = runtime("worker", initial.worker_threads)?.handle();
+    if initial.worker_threads > 1 {
+        service.outside.spawn(keep_workers_listening(workers));
+    }
+    service.outside.spawn(keep_house(service.clone()));
+    let reloader = loader.clone();
+    service.reload.get_or_init(|| Box::new(move || reloader.reload()));
+    let ports = loader.ports.get_or_init(|| Ports {
+        console: console::Server::new(service.clone()),
+        http: Listeners::new(daemon.clone(), service.clone(), workers.clone(), raise_file_limit()),
+        initial,
+    });
+    ports.follow(&ports.initial)?;
+    if ports.initial.listeners.is_empty() {
+        log::warn!("the configuration has no webserver or addListener, so no request can arrive");
+    }
+    log::info!("{} {} has started", D::NAME, env!("CARGO_PKG_VERSION"));
+    Ok(ports)
+}
+
+fn listen_for_signals<D: Daemon>(loader: &Arc<Loader<D>>) -> Outcome<tokio::task::JoinHandle<()>> {
+    let _runtime = loader.service.outside.enter();
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut hang_up = signal(SignalKind::hangup())?;
+    // Past a file size limit, a write should fail as on a full disk, and not end the process.
+    drop(signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?);
+    let loader = loader.clone();
+    Ok(tokio::spawn(async move {
+        loop {
+            tokio::select! {
+                _ = terminate.recv() => loader.service.stop.notify_one(),
+                _ = interrupt.recv() => loader.service.stop.notify_one(),
+                _ = hang_up.recv() => {
+                    let loader = loader.clone();
+                    tokio::task::spawn_blocking(move || {
+                        let _turn = loader.service.administration.lock();
+                        loader.reload()
+                    });
+                }
+            }
+        }
+    }))
+}
+
+/// Returns the limit.
+fn raise_file_limit() -> usize {
+    let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap_or((1024, 1024));
+    let limit = if setrlimit(Resource::RLIMIT_NOFILE, hard, hard).is_ok() { hard } else { soft };
+    limit.try_into().unwrap_or(usize::MAX)
+}
+
+/// Only one of tokio's workers watches the sockets, and if a policy blocks that one, the others sleep on.
+/// An empty task wakes another, which takes over.
+async fn keep_workers_listening(workers: &Handle) {
+    loop {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+        workers.spawn(async {});
+    }
+}
+
+async fn keep_house<S: crate::Settings>(service: Arc<Service<S>>) {
+    let trim_states = async {
+        loop {
+            tokio::time::sleep(Duration::from_secs(60)).await;
+            if let Some(running) = service.running() {
+                tokio::task::spawn_blocking(move || {
+                    running.pool.trim(running.settings.as_ref().warm_states())
+                });
+            }
+        }
+    };
+    tokio::join!(trim_states, service.metrics.keep_samples());
+}

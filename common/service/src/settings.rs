@@ -1,0 +1,63 @@
+//! The settings that every daemon has.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::Key;
+use crate::access::Access;
+use crate::tls::TlsSettings;
+
+#[derive(Clone, PartialEq)]
+pub struct ServiceSettings {
+    pub listeners: BTreeMap<SocketAddr, Option<TlsSettings>>,
+    pub access: Access,
+    pub(crate) max_connections: usize,
+    pub(crate) worker_threads: usize,
+    /// As many as there are threads, unless set.
+    pub(crate) lua_states: Option<usize>,
+    pub policy_timeout: Duration,
+    pub key: Option<Key>,
+    pub console: Option<SocketAddr>,
+    pub state_dir: Option<PathBuf>,
+    pub(crate) custom_stats: BTreeSet<String>,
+    /// Each name, and whether its calls go to the report sinks.
+    pub(crate) post_endpoints: BTreeMap<String, bool>,
+    pub(crate) get_endpoints: BTreeSet<String>,
+}
+
+impl Default for ServiceSettings {
+    fn default() -> Self {
+        Self {
+            listeners: BTreeMap::new(),
+            access: Access::default(),
+            max_connections: 10_000,
+            worker_threads: std::thread::available_parallelism().map_or(1, usize::from).max(4),
+            lua_states: None,
+            policy_timeout: Duration::from_millis(1500),
+            key: None,
+            console: None,
+            state_dir: None,
+            custom_stats: BTreeSet::new(),
+            post_endpoints: BTreeMap::new(),
+            get_endpoints: BTreeSet::new(),
+        }
+    }
+}
+
+impl ServiceSettings {
+    pub(crate) fn warm_states(&self) -> usize {
+        self.lua_states.unwrap_or(self.worker_threads)
+    }
+
+    /// What can only be judged once the whole configuration has run.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        match self.listeners.keys().next() {
+            Some(address) if !self.access.has_password() => Err(format!(
+                "the listener on {address} has no password: give one to webserver, setWebserverPassword or addApiUser"
+            )),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Counts over sliding windows. No I/O, no Lua, and the time is an argument.
+//!
+//! Windows are numbered from the Unix epoch, so that every process cuts time at the same places.
+
+mod cell;
+mod countmin;
+mod database;
+mod eviction;
+mod hll;
+mod record;
+mod shard;
+mod transfer;
+
+use serde::{Deserialize, Serialize};
+
+pub use database::{Database, Limits, SHARDS, TooManyFields};
+pub use transfer::{Damaged, Importer, Layout};
+
+/// Longer keys are shortened to their start and a hash.
+pub const MAX_KEY_LEN: usize = 255;
+
+/// A window counts this many different values exactly, and only then turns into a sketch.
+pub const EXACT_VALUES: usize = 128;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FieldKind {
+    /// A sum.
+    Int,
+    /// The number of different values.
+    Hll,
+    /// A count for each value.
+    CountMin,
+}
+
+impl FieldKind {
+    pub const ALL: [Self; 3] = [Self::Int, Self::Hll, Self::CountMin];
+
+    pub fn name(self) -> &'static str {
+        ["int", "hll", "countmin"][self as usize]
+    }
+}
+
+/// A field of one [`Database`], from [`Database::field`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Field {
+    id: u8,
+    kind: FieldKind,
+}
+
+impl Field {
+    pub fn kind(self) -> FieldKind {
+        self.kind
+    }
+
+    /// The field as a number, for callers that cannot hold a Rust value.
+    pub fn code(self) -> u16 {
+        u16::from_be_bytes([self.kind as u8, self.id])
+    }
+
+    pub fn from_code(code: u16) -> Option<Self> {
+        let [kind, id] = code.to_be_bytes();
+        Some(Self { id, kind: *FieldKind::ALL.get(usize::from(kind))? })
+    }
+}
+
+/// A counted value, as its hash. Stored sketches depend on this hash; it must never change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Member(pub u64);
+
+impl Member {
+    pub fn of(value: &[u8]) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_64(value))
+    }
+}
+
+/// One change to one key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Update {
+    /// `int` fields take the amount, `hll` fields the member, and `countmin` fields both.
+    Add {
+        field: Field,
+        member: Member,
+        amount: i64,
+    },
+    ResetField(Field),
+    Reset,
+}
+
+/// The windows that a read covers, counted back from the current one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    All,
+    /// One window: 0 is the current one.
+    Window(u32),
+    /// Those that overlap this many seconds up to now.
+    LastSeconds(u64),
+}
+
+/// The size of the sketches that windows turn into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Accuracy {
+    hll_bits: u8,
+    rows: u8,
+    columns: u16,
+}
+
+impl Default for Accuracy {
+    fn default() -> Self {
+        Self { hll_bits: 11, rows: 4, columns: 256 }
+    }
+}
+
+// The upper bounds keep a sketch within the 64 KiB of a cell.
+impl Accuracy {
+    /// Never lowers the accuracy.
+    pub fn raise_hll(&mut self, bits: u8) {
+        self.hll_bits = bits.clamp(self.hll_bits, 15);
+    }
+
+    /// Asks that a count be over by at most `eps` times the total, except with probability `gamma`.
+    pub fn raise_countmin(&mut self, gamma: f64, eps: f64) {
+        self.rows = ((-gamma.ln()).ceil() as u8).clamp(self.rows, 7);
+        self.columns = ((std::f64::consts::E / eps).ceil() as u16).clamp(self.columns, 2048);
+    }
+}
