@@ -1,0 +1,96 @@
+//! The HTTP commands.
+
+mod attempts;
+mod lists;
+mod stats;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use wforce_lists::Color::{self, Black, White};
+use wforce_model::{Body, Subject};
+use wforce_script::Text;
+use wforce_service::Method::{Get, Post};
+use wforce_service::Role::{Admin, Client, Helpdesk, Viewer};
+use wforce_service::{Daemon, Failure, LONG_TIMEOUT, Reply, Route};
+
+use crate::node::Node;
+use crate::settings::Settings;
+
+pub(crate) type Request<'a> = wforce_service::Request<'a, Settings>;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Command {
+    Allow,
+    Report,
+    Reset,
+    DbStats,
+    AddEntry(Color),
+    DeleteEntry(Color),
+    Entries(Color),
+    Ping,
+    Stats,
+}
+
+pub(crate) const ROUTES: &[Route<Command>] = &[
+    Route { name: "allow", method: Post, role: Some(Client), command: Command::Allow },
+    Route { name: "report", method: Post, role: Some(Client), command: Command::Report },
+    Route { name: "reset", method: Post, role: Some(Helpdesk), command: Command::Reset },
+    Route { name: "clear", method: Post, role: Some(Helpdesk), command: Command::Reset },
+    Route { name: "getDBStats", method: Post, role: Some(Viewer), command: Command::DbStats },
+    Route { name: "addBLEntry", method: Post, role: Some(Admin), command: Command::AddEntry(Black) },
+    Route { name: "addWLEntry", method: Post, role: Some(Admin), command: Command::AddEntry(White) },
+    Route { name: "delBLEntry", method: Post, role: Some(Admin), command: Command::DeleteEntry(Black) },
+    Route { name: "delWLEntry", method: Post, role: Some(Admin), command: Command::DeleteEntry(White) },
+    Route { name: "getBL", method: Get, role: Some(Viewer), command: Command::Entries(Black) },
+    Route { name: "getWL", method: Get, role: Some(Viewer), command: Command::Entries(White) },
+    Route { name: "ping", method: Get, role: None, command: Command::Ping },
+    Route { name: "stats", method: Get, role: Some(Viewer), command: Command::Stats },
+];
+
+pub(crate) async fn handle(
+    node: &Arc<Node>,
+    command: Command,
+    request: &Request<'_>,
+) -> Result<Reply, Failure> {
+    // The rare commands are boxed, so that they do not enlarge the future of every login.
+    match command {
+        Command::Allow => attempts::allow(node, request).await,
+        Command::Report => attempts::report(request).await,
+        Command::Reset => Box::pin(node.lists.durably(stats::reset(node, request))).await,
+        Command::DbStats => Box::pin(stats::of_key(node, request)).await,
+        Command::AddEntry(color) => Box::pin(node.lists.durably(lists::add(node, color, request))).await,
+        Command::DeleteEntry(color) => {
+            Box::pin(node.lists.durably(lists::delete(node, color, request))).await
+        }
+        Command::Entries(color) => Box::pin(lists::show(node, color, request)).await,
+        Command::Ping if node.is_ready() => Ok(Reply::OK),
+        Command::Ping => Ok(Reply::fixed_json(r#"{"status":"warmup"}"#)),
+        Command::Stats => Ok(stats::of_node(node)),
+    }
+}
+
+async fn canonicalize(
+    request: &Request<'_>,
+    login: &mut Cow<'_, str>,
+    timeout: Duration,
+) -> Result<(), Failure> {
+    if request.running.settings.has_canonicalize
+        && let Some(Text(canonical)) = request.lua(timeout).await?.call("canonicalize", &**login).await?
+    {
+        *login = canonical.into();
+    }
+    Ok(())
+}
+
+/// Whom the body names, with the login canonicalized.
+async fn subject(request: &Request<'_>) -> Result<Subject, Failure> {
+    let mut subject = Subject::read(&Body::parse(&Body::decode(&request.body))?)?;
+    if subject.has_login() {
+        let mut login = Cow::Owned(subject.name);
+        canonicalize(request, &mut login, LONG_TIMEOUT).await?;
+        subject.name = login.into_owned();
+    }
+    Ok(subject)
+}

@@ -1,0 +1,100 @@
+//! The node's stats databases: who they are, how addresses become keys, and the sweep.
+
+use std::collections::HashMap;
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use ipnet::IpNet;
+use parking_lot::Mutex;
+use wforce_model::{Timestamp, address};
+use wforce_service::Service;
+use wforce_stats::{Accuracy, Database, Limits};
+
+use crate::settings::{DbSettings, Settings};
+
+/// A database and the settings that its every call needs.
+pub(crate) struct StatsDb {
+    pub name: String,
+    pub counts: Database,
+    v4_prefix: AtomicU8,
+    v6_prefix: AtomicU8,
+}
+
+impl PartialEq for StatsDb {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl StatsDb {
+    pub(crate) fn apply(&self, settings: &DbSettings, accuracy: Accuracy) {
+        if settings.window_secs != self.counts.window_secs() {
+            log::warn!("the change to the window length of {} needs a restart", self.name);
+        }
+        self.counts.set_limits(settings.limits(accuracy));
+        self.v4_prefix.store(settings.v4_prefix, Relaxed);
+        self.v6_prefix.store(settings.v6_prefix, Relaxed);
+    }
+
+    /// The network, cut to this database's prefix.
+    pub(crate) fn network_key(&self, network: IpNet) -> String {
+        let prefix = if network.addr().is_ipv4() { &self.v4_prefix } else { &self.v6_prefix };
+        address::network_to_text(address::network_of(
+            network.addr(),
+            prefix.load(Relaxed).min(network.prefix_len()),
+        ))
+    }
+
+    /// Turns the text of a Lua address into its key.
+    pub(crate) fn address_key(&self, mut text: Vec<u8>) -> Vec<u8> {
+        if self.v4_prefix.load(Relaxed) == 32 && !text.contains(&b':') {
+            text.extend_from_slice(b"/32");
+            return text;
+        }
+        let parsed = str::from_utf8(&text).ok().and_then(|text| address::parse(text).ok());
+        parsed.map_or(text, |address| self.network_key(address.into()).into_bytes())
+    }
+}
+
+/// Gives every configuration that names a database the same one, so that counts outlast a reload.
+#[derive(Default)]
+pub(crate) struct Databases(Mutex<HashMap<String, Weak<StatsDb>>>);
+
+impl Databases {
+    pub(crate) fn named(&self, name: &str, window_secs: NonZeroU32, windows: NonZeroU32) -> Arc<StatsDb> {
+        let mut known = self.0.lock();
+        known.retain(|_, db| db.strong_count() > 0);
+        known.get(name).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let limits =
+                Limits { windows, max_keys: DbSettings::DEFAULT_MAX_KEYS, accuracy: Accuracy::default() };
+            let counts = Database::new(window_secs, limits);
+            let db = Arc::new(StatsDb {
+                name: name.to_owned(),
+                counts,
+                v4_prefix: 32.into(),
+                v6_prefix: 128.into(),
+            });
+            known.insert(name.to_owned(), Arc::downgrade(&db));
+            db
+        })
+    }
+}
+
+/// Never returns.
+pub(crate) fn sweep_forever(service: &Service<Settings>) {
+    let mut last_sweeps = HashMap::<String, Instant>::new();
+    loop {
+        let mut pause = Duration::from_millis(250);
+        for (name, settings) in service.running().iter().flat_map(|running| &running.settings.databases) {
+            let last = last_sweeps.entry(name.clone()).or_insert_with(Instant::now);
+            if last.elapsed() >= settings.sweep_period {
+                *last = Instant::now();
+                settings.db.counts.sweep(Timestamp::now());
+            }
+            pause = pause.min(settings.sweep_period.saturating_sub(last.elapsed()));
+        }
+        std::thread::sleep(pause);
+    }
+}

@@ -1,0 +1,158 @@
+//! The methods that read and write counts. A policy calls them many times a request, so `counts.lua` sorts out
+//! the arguments first, and only numbers and strings cross into Rust.
+
+use std::sync::Arc;
+
+use wforce_model::text::Quoted;
+use wforce_script::mlua::{BString, Function, Lua, Result};
+use wforce_script::{Phase, Text};
+use wforce_stats::{Field, FieldKind, Member, Span, Update};
+
+use super::{Context, Library};
+use crate::databases::StatsDb;
+
+/// Lua numbers are exact up to here.
+const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
+
+pub(super) fn register(library: &mut Library) {
+    library.section("Stats databases");
+    library.glue("counts", include_str!("counts.lua"));
+    for (signature, help) in [
+        ("getStringStatsDB(name)", "The database of that name. A key is a string, a number or an address."),
+        (
+            "db:twAdd(key, field, value [, n])",
+            "`int`: adds the number. `hll`: adds a member. `countmin`: counts the value `n` times.",
+        ),
+        ("db:twSub(key, field, n)", "Subtracts from an `int` field."),
+        (
+            "db:twGet(key, field [, value])",
+            "Over all windows: the sum, the number of different members, or the value's count (with no value, the total).",
+        ),
+        ("db:twGetCurrent(key, field [, value])", "The same for the newest window."),
+        (
+            "db:twGetLast(key, field, seconds [, value])",
+            "The same for the windows that cover the last `seconds`.",
+        ),
+        (
+            "db:twGetWindows(key, field [, value])",
+            "The same for each window, newest first; empty for an unknown key.",
+        ),
+        ("db:twReset(key)", "Forgets a key."),
+        ("db:twResetField(key, field)", "Forgets one field of a key."),
+    ] {
+        library.describe(signature, help);
+    }
+    library.function("host.find_field", "", |context, _, (Text(db), field): (_, Option<Text>)| {
+        let Text(field) = field.unwrap_or_default();
+        let code = context
+            .settings(|settings| settings.databases.get(&db)?.fields.get(&field).map(|field| field.code()));
+        if code.is_none() {
+            context.mistake(format_args!("the database {} has no field {}", Quoted(&db), Quoted(&field)))?;
+        }
+        Ok(code)
+    });
+    library.function("host.open_database", "", |context, lua, Text(name)| {
+        let Some(db) =
+            context.settings(|settings| settings.databases.get(&name).map(|database| database.db.clone()))
+        else {
+            return context
+                .mistake(format_args!("there is no stats database {}", Quoted(&name)))
+                .map(|()| None);
+        };
+        let access = Access { context: context.clone(), db };
+        lua.create_sequence_from(access.functions(lua)?).map(Some)
+    });
+}
+
+/// One state's way to one database.
+#[derive(Clone)]
+struct Access {
+    context: Arc<Context>,
+    db: Arc<StatsDb>,
+}
+
+/// A field's code, the key, and whether that is an address.
+type Place = (Option<u16>, Option<BString>, bool);
+
+impl Access {
+    fn functions(self, lua: &Lua) -> Result<[Function; 4]> {
+        let [reading, listing, adding, resetting] = std::array::from_fn(|_| self.clone());
+        Ok([
+            lua.create_function(move |_, (field, key, is_address, value, seconds)| {
+                reading.read((field, key, is_address), value, seconds)
+            })?,
+            lua.create_function(move |_, (field, key, is_address, value)| {
+                listing.read_windows((field, key, is_address), value)
+            })?,
+            lua.create_function(move |_, (field, key, is_address, value, amount)| {
+                adding.add((field, key, is_address), value, amount)
+            })?,
+            lua.create_function(move |_, place: Place| resetting.reset(place))?,
+        ])
+    }
+
+    fn key(&self, key: Option<BString>, is_address: bool) -> Result<Option<Vec<u8>>> {
+        match key {
+            None => self.context.mistake(format_args!("a key for {} is nil", self.db.name)).map(|()| None),
+            Some(key) if is_address => Ok(Some(self.db.address_key(key.into()))),
+            Some(key) => Ok(Some(key.into())),
+        }
+    }
+
+    /// `None` after a mistake, which has been reported.
+    fn locate(&self, (field, key, is_address): Place) -> Result<Option<(Vec<u8>, Field)>> {
+        Ok(self.key(key, is_address)?.zip(field.and_then(Field::from_code)))
+    }
+
+    fn read(&self, place: Place, value: Option<BString>, seconds: Option<f64>) -> Result<f64> {
+        let Some((key, field)) = self.locate(place)? else { return Ok(0.0) };
+        let span = seconds.map_or(Span::All, |seconds| Span::LastSeconds(seconds as u64));
+        let member = value.map(|value| Member::of(&value));
+        Ok(self.db.counts.read(&key, field, member, span, self.context.now()) as f64)
+    }
+
+    fn read_windows(&self, place: Place, value: Option<BString>) -> Result<Vec<i64>> {
+        let Some((key, field)) = self.locate(place)? else { return Ok(Vec::new()) };
+        Ok(self.db.counts.read_windows(
+            &key,
+            field,
+            value.map(|value| Member::of(&value)),
+            self.context.now(),
+        ))
+    }
+
+    fn add(&self, place: Place, value: Option<BString>, amount: Option<f64>) -> Result<()> {
+        let Some((key, field)) = self.locate(place)? else { return Ok(()) };
+        let (value, amount) = match (field.kind(), &value, amount.filter(|amount| amount.abs() <= MAX_AMOUNT))
+        {
+            (FieldKind::Int, _, Some(amount)) => (Member(0), amount),
+            (FieldKind::Hll, Some(value), _) => (Member::of(value), 1.0),
+            (FieldKind::CountMin, Some(value), Some(count)) if count >= 0.0 => (Member::of(value), count),
+            (kind, ..) => {
+                return self.context.mistake(format_args!(
+                    "an {} field of {} cannot take that value",
+                    kind.name(),
+                    self.db.name
+                ));
+            }
+        };
+        self.write(key, Update::Add { field, member: value, amount: amount as i64 });
+        Ok(())
+    }
+
+    fn reset(&self, (field, key, is_address): Place) -> Result<()> {
+        if let Some(key) = self.key(key, is_address)? {
+            self.write(key, field.and_then(Field::from_code).map_or(Update::Reset, Update::ResetField));
+        }
+        Ok(())
+    }
+
+    fn write(&self, key: Vec<u8>, update: Update) {
+        let now = self.context.now();
+        if self.context.phase() == Phase::Serve {
+            return self.db.counts.write(&key, update, now);
+        }
+        let db = self.db.clone();
+        self.context.effect(move || db.counts.write(&key, update, now));
+    }
+}

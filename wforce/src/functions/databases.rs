@@ -1,0 +1,193 @@
+//! The functions that define and tune stats databases.
+
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::time::Duration;
+
+use wforce_model::text::Quoted;
+use wforce_script::mlua::{FromLuaMulti, Result};
+use wforce_script::{Handle, Strings, Text, raise};
+use wforce_service::{count, table};
+use wforce_stats::FieldKind;
+
+use super::Library;
+use crate::node::Node;
+use crate::settings::{DbSettings, Settings};
+
+const MAX_WINDOWS: usize = 10_000;
+
+type Definition = (Text, f64, f64, Strings, Option<u32>);
+
+pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
+    library.section("Stats databases");
+    for (signature, help) in [
+        (
+            "newStringStatsDB(name, window_secs, windows, {field = type})",
+            "Defines a database. Types: `int` (a sum), `hll` (different values), `countmin` (a count for each value).",
+        ),
+        (
+            "newShardedStringStatsDB(name, window_secs, windows, fields, shards)",
+            "The same: every database is sharded.",
+        ),
+    ] {
+        let node = node.clone();
+        library.setting(signature, help, move |settings, definition| define(&node, settings, definition));
+    }
+    library.setting(
+        "setHLLBits(bits)",
+        "Gives `hll` sketches 2^bits registers, from 11 (an error of 2.3%) to 15.",
+        |settings, bits| {
+            settings.accuracy.raise_hll(bits);
+            Ok(())
+        },
+    );
+    library.setting(
+        "setCountMinBits(gamma, eps)",
+        "Enlarges `countmin` sketches, so that a count is over by more than `eps` of the total with probability `gamma`.",
+        |settings, (gamma, eps): (f64, f64)| {
+            if [gamma, eps].iter().any(|value| !(f64::MIN_POSITIVE..=1.0).contains(value)) {
+                return Err(raise("gamma and eps must be between 0 and 1"));
+            }
+            settings.accuracy.raise_countmin(gamma, eps);
+            Ok(())
+        },
+    );
+    tuning(library);
+    readings(library);
+}
+
+fn define(node: &Node, settings: &mut Settings, definition: Definition) -> Result<()> {
+    let (Text(name), window_secs, windows, Strings(fields), shards) = definition;
+    let positive = |what, number, max| {
+        let number = count(number, max)
+            .map_err(|_| raise(format_args!("{what} must be from 1 to {max}, not {number}")));
+        number.map(|number| NonZeroU32::new(number as u32).unwrap_or(NonZeroU32::MIN))
+    };
+    let window_secs = positive("window_secs", window_secs, i32::MAX as usize)?;
+    let windows = positive("windows", windows, MAX_WINDOWS)?;
+    let db = node.databases.named(&name, window_secs, windows);
+    let field = |(field, kind): (String, String)| {
+        let Some(kind) = FieldKind::ALL.into_iter().find(|known| known.name() == kind) else {
+            return Err(raise(format_args!(
+                "{field} has the unknown type {}; use int, hll or countmin",
+                Quoted(&kind)
+            )));
+        };
+        db.counts.field(&field, kind).map(|id| (field, id)).map_err(raise)
+    };
+    let fields = fields.into_iter().map(field).collect::<Result<_>>()?;
+    let shards = shards.unwrap_or(1);
+    let database = match settings.databases.remove(&name) {
+        Some(earlier) => DbSettings { window_secs, windows, fields, shards, ..earlier },
+        None => DbSettings {
+            db,
+            window_secs,
+            windows,
+            fields,
+            shards,
+            max_keys: DbSettings::DEFAULT_MAX_KEYS,
+            v4_prefix: 32,
+            v6_prefix: 128,
+            is_replicated: false,
+            sweep_period: Duration::from_millis(250),
+        },
+    };
+    settings.databases.insert(name, database);
+    Ok(())
+}
+
+/// A method that changes one database's settings. An unknown database was reported by `getStringStatsDB`.
+fn tuner<A: FromLuaMulti>(
+    library: &mut Library,
+    signature: &str,
+    help: &str,
+    change: impl Fn(&mut DbSettings, A) -> Result<()> + Send + Sync + 'static,
+) {
+    library.setting(signature, help, move |settings, (Handle { name }, arguments)| {
+        settings.databases.get_mut(&name).map_or(Ok(()), |database| change(database, arguments))
+    });
+}
+
+fn prefix(bits: f64, max: u8) -> Result<u8> {
+    if (0.0..=max.into()).contains(&bits) {
+        Ok(bits as u8)
+    } else {
+        Err(raise(format_args!("{bits} is not from 0 to {max}")))
+    }
+}
+
+fn tuning(library: &mut Library) {
+    tuner(
+        library,
+        "db:twSetv4Prefix(bits)",
+        "Counts IPv4 addresses by networks of this size; 32.",
+        |db, bits| prefix(bits, 32).map(|bits| db.v4_prefix = bits),
+    );
+    tuner(library, "db:twSetv6Prefix(bits)", "The same for IPv6; 128.", |db, bits| {
+        prefix(bits, 128).map(|bits| db.v6_prefix = bits)
+    });
+    tuner(
+        library,
+        "db:twSetMaxSize(keys)",
+        "The most keys; 524,288. The least recently written go first. Between sweeps the excess stays within 5% or 1,000.",
+        |db, keys| count(keys, u32::MAX as usize).map(|keys| db.max_keys = keys),
+    );
+    tuner(
+        library,
+        "db:twSetExpireSleep(ms)",
+        "The time between sweeps, which also free idle keys; 250.",
+        |db, ms| count(ms, u32::MAX as usize).map(|ms| db.sweep_period = Duration::from_millis(ms as u64)),
+    );
+    tuner(
+        library,
+        "db:twEnableReplication()",
+        "Shares this database's updates with the other nodes.",
+        |db, ()| {
+            db.is_replicated = true;
+            Ok(())
+        },
+    );
+}
+
+fn readings(library: &mut Library) {
+    type Reading = fn(&DbSettings) -> usize;
+    let readings: [(_, _, Reading); 3] = [
+        ("db:twGetv4Prefix()", "The IPv4 prefix length.", |database| database.v4_prefix.into()),
+        ("db:twGetv6Prefix()", "The IPv6 prefix length.", |database| database.v6_prefix.into()),
+        ("db:twGetSize()", "The number of keys.", |database| database.db.counts.len()),
+    ];
+    for (signature, help, read) in readings {
+        library.function(signature, help, move |context, _, Handle { name }| {
+            Ok(context.settings(|settings| settings.databases.get(&name).map_or(0, read)))
+        });
+    }
+    library.function("db:twGetName()", "The database's name.", |_, _, Handle { name }| Ok(name));
+
+    library.section("Console");
+    library.shows(
+        "showStringStatsDB()",
+        "The stats databases, their sizes and their fields.",
+        |context, ()| {
+            let headings =
+                ["DB Name/Shards", "Repl?", "Win Size/No", "Max Size", "Cur Size", "Field Name", "Type"];
+            let mut rows = Vec::new();
+            for (name, database) in context.settings(|settings| settings.databases.clone()) {
+                let mut row = [
+                    format!("{name}/{}", database.shards),
+                    if database.is_replicated { "yes" } else { "no" }.into(),
+                    format!("{}/{}", database.db.counts.window_secs(), database.windows),
+                    database.max_keys.to_string(),
+                    database.db.counts.len().to_string(),
+                    String::new(),
+                    String::new(),
+                ];
+                for (name, field) in database.fields {
+                    (row[5], row[6]) = (name, field.kind().name().into());
+                    rows.push(std::mem::take(&mut row));
+                }
+                rows.extend(Some(row).filter(|row| !row[0].is_empty()));
+            }
+            table(headings, rows)
+        },
+    );
+}

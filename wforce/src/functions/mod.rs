@@ -1,0 +1,21 @@
+//! wforce's own Lua functions.
+
+mod counts;
+mod databases;
+mod lists;
+mod policy;
+
+use std::sync::Arc;
+
+use crate::node::Node;
+use crate::settings::Settings;
+
+type Library = wforce_script::Library<Settings>;
+type Context = wforce_script::Context<Settings>;
+
+pub(crate) fn register(node: &Arc<Node>, library: &mut Library) {
+    policy::register(node, library);
+    databases::register(node, library);
+    counts::register(library);
+    lists::register(node, library);
+}

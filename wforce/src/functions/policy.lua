@@ -1,0 +1,52 @@
+-- Keeps the policy's functions and calls them.
+
+---@type Host
+local host = ...
+
+local entries, handlers, login_tuple = host.entries, host.handlers, host.login
+
+local SETTERS = { allow = "setAllow", report = "setReport", reset = "setReset", canonicalize = "setCanonicalize" }
+
+for name, setter in pairs(SETTERS) do
+  ---@param handler function
+  _G[setter] = function(handler)
+    if type(handler) ~= "function" then error(setter .. ": expected a function, got " .. type(handler), 2) end
+    handlers[name] = handler
+    if name == "canonicalize" then host.use_canonicalize() end
+  end
+end
+
+table.insert(host.final_checks, function()
+  for _, name in ipairs({ "allow", "report" }) do
+    if not handlers[name] and type(rawget(_G, name)) == "function" then host.warn_unregistered(name, SETTERS[name]) end
+  end
+end)
+
+---@return number? status, string? message, string? log_message, table? attributes
+function entries.allow(...)
+  if not handlers.allow then return end
+  local status, message, log_message, attributes = handlers.allow(login_tuple(...))
+  -- Nil crosses into Rust for free, and these are the usual answer.
+  if message == "" then message = nil end
+  if log_message == "" then log_message = nil end
+  if type(attributes) ~= "table" or next(attributes) == nil then attributes = nil end
+  return status, message, log_message, attributes
+end
+
+function entries.report(...)
+  if handlers.report then handlers.report(login_tuple(...)) end
+end
+
+---@param kind string
+---@param name string
+---@param address string
+---@return boolean?
+function entries.reset(kind, name, address)
+  if handlers.reset then return handlers.reset(kind, name, newCA(address)) end
+end
+
+---@param login string
+---@return string?
+function entries.canonicalize(login)
+  if handlers.canonicalize then return (handlers.canonicalize(login)) end
+end

@@ -1,0 +1,100 @@
+//! One wforce: its parts, and how they start and stop.
+
+use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use wforce_script::{Library, Source};
+use wforce_service::{Daemon, Failure, Reply, Route, Service, StateDir};
+
+use crate::built_in::BuiltIn;
+use crate::commands::{self, Command, Request};
+use crate::databases::{self, Databases};
+use crate::functions;
+use crate::lists::Lists;
+use crate::metrics::NodeMetrics;
+use crate::settings::Settings;
+use crate::store::Store;
+
+pub(crate) struct Node {
+    pub service: Arc<Service<Settings>>,
+    pub databases: Databases,
+    pub lists: Lists,
+    pub metrics: NodeMetrics,
+    pub dovecot_warning: std::sync::Once,
+    store: OnceLock<Arc<Store>>,
+    built_in: OnceLock<BuiltIn>,
+}
+
+impl Daemon for Node {
+    const NAME: &str = "wforce";
+    const ABOUT: &str = "Stops password guessing across all of a site's login services";
+    const CONSOLE_PORT: u16 = 4004;
+    const ROUTES: &[Route<Command>] = commands::ROUTES;
+
+    type Settings = Settings;
+    type Command = Command;
+
+    fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
+        Arc::new(Self {
+            databases: Databases::default(),
+            lists: Lists::new(&service.metrics),
+            metrics: NodeMetrics::new(&service.metrics),
+            dovecot_warning: std::sync::Once::new(),
+            store: OnceLock::new(),
+            built_in: OnceLock::new(),
+            service,
+        })
+    }
+
+    fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
+        functions::register(self, library);
+    }
+
+    fn built_in(&self, settings: &mut Settings, is_starting: bool) -> io::Result<Source> {
+        let built_in = BuiltIn::prepare(is_starting)?;
+        Ok(self.built_in.get_or_init(|| built_in).configure(&mut settings.service))
+    }
+
+    fn apply(self: &Arc<Self>, settings: &Settings) {
+        for database in settings.databases.values() {
+            database.db.apply(database, settings.accuracy);
+        }
+        self.lists.max_len.store(settings.max_list_len, Relaxed);
+    }
+
+    async fn start(self: &Arc<Self>, state: Option<Arc<StateDir>>) {
+        if let Some(folder) = state {
+            self.store.get_or_init(|| Store::start(self.clone(), folder));
+        }
+        let (sweeper, expirer) = (self.clone(), self.clone());
+        std::thread::spawn(move || databases::sweep_forever(&sweeper.service));
+        std::thread::spawn(move || expirer.lists.expire_forever());
+    }
+
+    fn announce(&self) {
+        if let Some(built_in) = self.built_in.get() {
+            built_in.announce();
+        }
+    }
+
+    async fn stop(&self) {
+        if let Some(store) = self.store.get() {
+            store.save_all();
+        }
+    }
+
+    fn is_ready(&self) -> bool {
+        true
+    }
+
+    async fn handle(self: &Arc<Self>, command: Command, request: &Request<'_>) -> Result<Reply, Failure> {
+        commands::handle(self, command, request).await
+    }
+
+    fn measure(&self) {
+        if let Some(running) = self.service.running() {
+            self.metrics.measure(&self.lists, &running.settings);
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! What a wforce configuration fills in.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::time::Duration;
+
+use wforce_lists::Color;
+use wforce_model::KeyKind;
+use wforce_service::ServiceSettings;
+use wforce_stats::{Accuracy, Field, Limits};
+
+use crate::databases::StatsDb;
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Settings {
+    pub service: ServiceSettings,
+    pub databases: BTreeMap<String, DbSettings>,
+    pub accuracy: Accuracy,
+    /// By [`Color`].
+    pub lists: [ListSettings; 2],
+    pub max_list_len: usize,
+    pub ja3_attr: String,
+    pub logs_every_allow: bool,
+    pub has_canonicalize: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            service: ServiceSettings::default(),
+            databases: BTreeMap::new(),
+            accuracy: Accuracy::default(),
+            lists: Color::ALL.map(ListSettings::new),
+            max_list_len: 2_000_000,
+            ja3_attr: "ja3".into(),
+            logs_every_allow: false,
+            has_canonicalize: false,
+        }
+    }
+}
+
+impl AsRef<ServiceSettings> for Settings {
+    fn as_ref(&self) -> &ServiceSettings {
+        &self.service
+    }
+}
+
+impl AsMut<ServiceSettings> for Settings {
+    fn as_mut(&mut self) -> &mut ServiceSettings {
+        &mut self.service
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct DbSettings {
+    pub db: Arc<StatsDb>,
+    pub window_secs: NonZeroU32,
+    pub windows: NonZeroU32,
+    pub fields: BTreeMap<String, Field>,
+    /// Only shown.
+    pub shards: u32,
+    pub max_keys: usize,
+    pub v4_prefix: u8,
+    pub v6_prefix: u8,
+    pub is_replicated: bool,
+    pub sweep_period: Duration,
+}
+
+impl DbSettings {
+    pub(crate) const DEFAULT_MAX_KEYS: usize = 524_288;
+
+    pub(crate) fn limits(&self, accuracy: Accuracy) -> Limits {
+        Limits { windows: self.windows, max_keys: self.max_keys, accuracy }
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct ListSettings {
+    /// Whether `allow` looks in the list itself.
+    pub is_consulted: bool,
+    /// By [`KeyKind`].
+    pub messages: [String; 5],
+}
+
+impl ListSettings {
+    fn new(color: Color) -> Self {
+        let messages = KeyKind::ALL.map(|kind| {
+            let subject = ["IP Address", "Login Name", "JA3 Hash", "IP/Login Tuple", "IP/JA3 Hash Tuple"]
+                [kind as usize];
+            match (color, kind) {
+                (Color::Black, _) => format!("Temporarily blacklisted {subject} - try again later"),
+                (Color::White, KeyKind::IpJa3) => "Whitelisted IP/JA3 Hash".into(),
+                (Color::White, _) => format!("Whitelisted {subject}"),
+            }
+        });
+        Self { is_consulted: true, messages }
+    }
+}

@@ -1,0 +1,102 @@
+//! The list keys that have changed since a store last caught up. The store writes each key's present state, so
+//! the order of changes cannot go wrong, and a key that keeps changing takes one place.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use indexmap::IndexSet;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, watch};
+use wforce_lists::Color;
+use wforce_model::Key;
+
+const MAX_KEYS: usize = 1_000_000;
+
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub keys: IndexSet<(Color, Key)>,
+    /// Some keys did not fit, so the store must write the whole lists.
+    pub has_overflowed: bool,
+    /// How many changes there had ever been.
+    changes: u64,
+}
+
+impl Batch {
+    fn insert(&mut self, key: (Color, Key)) {
+        if self.keys.len() < MAX_KEYS {
+            self.keys.insert(key);
+        } else {
+            self.has_overflowed = true;
+        }
+    }
+}
+
+#[derive(Default)]
+struct Progress {
+    /// How many changes the last attempt covered, and why it failed.
+    changes: u64,
+    failure: Option<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct Backlog {
+    /// `None` while there is no store.
+    pending: Mutex<Option<Batch>>,
+    pushed: Notify,
+    progress: watch::Sender<Progress>,
+}
+
+impl Backlog {
+    pub(crate) fn enable(&self) {
+        self.pending.lock().get_or_insert_default();
+    }
+
+    pub(crate) fn push(&self, color: Color, key: &Key) {
+        if let Some(pending) = &mut *self.pending.lock() {
+            pending.insert((color, key.clone()));
+            pending.changes += 1;
+            self.pushed.notify_one();
+        }
+    }
+
+    pub(crate) async fn has_work(&self) {
+        self.pushed.notified().await;
+    }
+
+    pub(crate) fn take(&self) -> Batch {
+        let mut pending = self.pending.lock();
+        let pending = pending.get_or_insert_default();
+        std::mem::replace(pending, Batch { changes: pending.changes, ..Batch::default() })
+    }
+
+    /// A batch that failed goes back.
+    pub(crate) fn finish(&self, mut batch: Batch, failure: Option<impl Display>) {
+        self.progress.send_replace(Progress {
+            changes: batch.changes,
+            failure: failure.as_ref().map(ToString::to_string),
+        });
+        if let (Some(_), Some(pending)) = (failure, &mut *self.pending.lock()) {
+            pending.keys.drain(..).for_each(|key| batch.insert(key));
+            pending.keys = batch.keys;
+            pending.has_overflowed |= batch.has_overflowed;
+        }
+    }
+
+    pub(crate) fn mark(&self) -> u64 {
+        self.pending.lock().as_ref().map_or(0, |pending| pending.changes)
+    }
+
+    /// Waits for the store's next attempt at whatever has changed since `mark`.
+    pub(crate) async fn wait_for_changes_since(&self, mark: u64, patience: Duration) -> Result<(), String> {
+        let changes = self.mark();
+        if changes == mark {
+            return Ok(());
+        }
+        let mut progress = self.progress.subscribe();
+        match tokio::time::timeout(patience, progress.wait_for(|progress| progress.changes >= changes)).await
+        {
+            Ok(Ok(progress)) => progress.failure.clone().map_or(Ok(()), Err),
+            _ => Err(format!("the store has not answered in {} s", patience.as_secs())),
+        }
+    }
+}
