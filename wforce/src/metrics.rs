@@ -15,6 +15,7 @@ pub(crate) struct NodeMetrics {
     /// By [`Color`].
     listed: [IntCounter; 2],
     entries: [IntGaugeVec; 2],
+    backlog: IntGaugeVec,
     keys: IntGaugeVec,
     evictions: IntCounterVec,
     pub failed_saves: IntCounter,
@@ -37,6 +38,11 @@ impl NodeMetrics {
                     &["type"],
                 )
             }),
+            backlog: metrics.gauges(
+                "list_backlog_size",
+                "List changes that a store has yet to get",
+                &["store"],
+            ),
             keys: metrics.gauges("stats_keys", "Keys in a stats database", &["db"]),
             evictions: metrics.counters(
                 "stats_evictions_total",
@@ -64,6 +70,10 @@ impl NodeMetrics {
                 entries.with_label_values(&[kind.name()]).set(lists[color].len_of(kind) as i64);
             }
         }
+        self.backlog.with_label_values(&["disk"]).set(lists.unsaved.len() as i64);
+        self.backlog
+            .with_label_values(&["redis"])
+            .set(lists.unsent.iter().map(|unsent| unsent.len() as i64).sum());
         self.keys.reset();
         for (name, settings) in &settings.databases {
             self.keys.with_label_values(&[name]).set(settings.db.counts.len() as i64);

@@ -4,25 +4,34 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
+use wforce_model::Attrs;
 use wforce_script::{Library, Source};
 use wforce_service::{Daemon, Failure, Reply, Route, Service, StateDir};
+use wforce_toolkit::Toolkit;
 
 use crate::built_in::BuiltIn;
 use crate::commands::{self, Command, Request};
 use crate::databases::{self, Databases};
+use crate::events::Events;
 use crate::functions;
 use crate::lists::Lists;
 use crate::metrics::NodeMetrics;
 use crate::settings::Settings;
-use crate::store::Store;
+use crate::sinks::Sinks;
+use crate::store::{RedisLists, Store};
 
 pub(crate) struct Node {
     pub service: Arc<Service<Settings>>,
+    pub toolkit: Arc<Toolkit>,
+    pub events: Arc<Events>,
+    pub sinks: Sinks,
     pub databases: Databases,
     pub lists: Lists,
     pub metrics: NodeMetrics,
+    pub dump_turn: Arc<tokio::sync::Mutex<()>>,
     pub dovecot_warning: std::sync::Once,
     store: OnceLock<Arc<Store>>,
+    redis: RedisLists,
     built_in: OnceLock<BuiltIn>,
 }
 
@@ -36,19 +45,28 @@ impl Daemon for Node {
     type Command = Command;
 
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
+        let toolkit = Toolkit::new(&service);
+        let events = Arc::new(Events::new(service.clone(), toolkit.clone()));
         Arc::new(Self {
+            sinks: Sinks::new(&service.metrics),
+            redis: RedisLists::new(&service.metrics),
+            dump_turn: Arc::default(),
             databases: Databases::default(),
-            lists: Lists::new(&service.metrics),
+            lists: Lists::new(&service.metrics, events.clone()),
             metrics: NodeMetrics::new(&service.metrics),
             dovecot_warning: std::sync::Once::new(),
             store: OnceLock::new(),
             built_in: OnceLock::new(),
             service,
+            toolkit,
+            events,
         })
     }
 
     fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
         functions::register(self, library);
+        self.toolkit.register(library);
+        wforce_toolkit::register_event_hooks(&self.toolkit, library);
     }
 
     fn built_in(&self, settings: &mut Settings, is_starting: bool) -> io::Result<Source> {
@@ -61,12 +79,15 @@ impl Daemon for Node {
             database.db.apply(database, settings.accuracy);
         }
         self.lists.max_len.store(settings.max_list_len, Relaxed);
+        self.toolkit.apply(&settings.toolkit);
+        self.redis.apply(self, settings);
     }
 
     async fn start(self: &Arc<Self>, state: Option<Arc<StateDir>>) {
         if let Some(folder) = state {
             self.store.get_or_init(|| Store::start(self.clone(), folder));
         }
+        self.redis.start(self).await;
         let (sweeper, expirer) = (self.clone(), self.clone());
         std::thread::spawn(move || databases::sweep_forever(&sweeper.service));
         std::thread::spawn(move || expirer.lists.expire_forever());
@@ -82,6 +103,7 @@ impl Daemon for Node {
         if let Some(store) = self.store.get() {
             store.save_all();
         }
+        tokio::join!(self.toolkit.stop(), self.redis.stop(&self.lists));
     }
 
     fn is_ready(&self) -> bool {
@@ -92,7 +114,20 @@ impl Daemon for Node {
         commands::handle(self, command, request).await
     }
 
+    async fn around_custom(
+        &self,
+        attrs: &Attrs,
+        to_sinks: bool,
+        call: impl Future<Output = Result<Reply, Failure>> + Send,
+    ) -> Result<Reply, Failure> {
+        if let Some(running) = self.service.running().filter(|_| to_sinks) {
+            self.sinks.send(&running.settings.sinks, &serde_json::json!({ "attrs": attrs }));
+        }
+        self.lists.durably(call).await
+    }
+
     fn measure(&self) {
+        self.toolkit.measure();
         if let Some(running) = self.service.running() {
             self.metrics.measure(&self.lists, &running.settings);
         }

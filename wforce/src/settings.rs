@@ -9,12 +9,16 @@ use wforce_lists::Color;
 use wforce_model::KeyKind;
 use wforce_service::ServiceSettings;
 use wforce_stats::{Accuracy, Field, Limits};
+use wforce_toolkit::ToolkitSettings;
 
 use crate::databases::StatsDb;
+use crate::sinks::SinkSettings;
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Settings {
     pub service: ServiceSettings,
+    pub toolkit: ToolkitSettings,
+    pub sinks: SinkSettings,
     pub databases: BTreeMap<String, DbSettings>,
     pub accuracy: Accuracy,
     /// By [`Color`].
@@ -29,6 +33,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             service: ServiceSettings::default(),
+            toolkit: ToolkitSettings::default(),
+            sinks: SinkSettings::default(),
             databases: BTreeMap::new(),
             accuracy: Accuracy::default(),
             lists: Color::ALL.map(ListSettings::new),
@@ -49,6 +55,16 @@ impl AsRef<ServiceSettings> for Settings {
 impl AsMut<ServiceSettings> for Settings {
     fn as_mut(&mut self) -> &mut ServiceSettings {
         &mut self.service
+    }
+}
+
+impl wforce_toolkit::Settings for Settings {
+    fn toolkit(&self) -> &ToolkitSettings {
+        &self.toolkit
+    }
+
+    fn toolkit_mut(&mut self) -> &mut ToolkitSettings {
+        &mut self.toolkit
     }
 }
 
@@ -81,6 +97,11 @@ pub(crate) struct ListSettings {
     pub is_consulted: bool,
     /// By [`KeyKind`].
     pub messages: [String; 5],
+    /// Whether `redis` is in use.
+    pub is_persistent: bool,
+    pub redis: wforce_redis::Server,
+    /// Whether other nodes' changes go to Redis too.
+    pub persists_replicated: bool,
 }
 
 impl ListSettings {
@@ -94,6 +115,12 @@ impl ListSettings {
                 (Color::White, _) => format!("Whitelisted {subject}"),
             }
         });
-        Self { is_consulted: true, messages }
+        Self {
+            is_consulted: true,
+            messages,
+            is_persistent: false,
+            redis: Default::default(),
+            persists_replicated: false,
+        }
     }
 }

@@ -15,7 +15,7 @@ pub struct Decision {
     pub attrs: Pairs,
 }
 
-struct Object<'a>(&'a Pairs);
+pub(crate) struct Object<'a>(pub &'a Pairs);
 
 impl Serialize for Object<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

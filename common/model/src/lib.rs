@@ -3,6 +3,7 @@
 pub mod address;
 mod body;
 mod decision;
+mod event;
 mod key;
 mod login;
 pub mod text;
@@ -10,6 +11,7 @@ mod time;
 
 pub use body::{Attrs, BadInput, Body, repair_utf8};
 pub use decision::{Decision, Pairs};
+pub use event::{Event, EventFilter, EventKind};
 pub use key::{Key, KeyKind, Subject};
 pub use login::Login;
 pub use time::Timestamp;

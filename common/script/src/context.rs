@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use wforce_model::Timestamp;
@@ -15,6 +15,7 @@ use crate::{Data, Error, Settings, raise};
 
 /// A console command's output is cut here.
 const MAX_OUTPUT: usize = 64 << 20;
+const TIME_TO_DECIDE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -92,8 +93,13 @@ impl<S: Settings> Context<S> {
         Timestamp(self.now.load(Relaxed))
     }
 
+    /// How long a wait may take and still leave the policy time to decide without its result.
+    pub fn patience(&self) -> Duration {
+        self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE)
+    }
+
     pub fn settings<T>(&self, look: impl FnOnce(&S) -> T) -> T {
-        look(&self.program.configured.lock().settings)
+        look(&self.program.configured.read().settings)
     }
 
     /// Changes the settings. On a running daemon the change takes effect at once, or fails whole.
@@ -101,7 +107,7 @@ impl<S: Settings> Context<S> {
         if self.phase() == Phase::Echo {
             return Ok(());
         }
-        let configured = &mut *self.program.configured.lock();
+        let configured = &mut *self.program.configured.write();
         let Some(apply) = &configured.apply else {
             let outcome = change(&mut configured.settings);
             return if self.phase() == Phase::Peek { Ok(()) } else { outcome };

@@ -30,7 +30,7 @@ pub(crate) struct Configured<S> {
 
 pub struct Program<S> {
     pub(crate) library: Arc<Library<S>>,
-    pub(crate) configured: Mutex<Configured<S>>,
+    pub(crate) configured: RwLock<Configured<S>>,
     pub(crate) deferred: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     pub(crate) configuration: Arc<Script>,
     pub(crate) commands: RwLock<Vec<Arc<Script>>>,
@@ -40,7 +40,7 @@ impl<S: Settings> Program<S> {
     pub(crate) fn new(library: Arc<Library<S>>, source: Source, settings: S) -> Arc<Self> {
         Arc::new(Self {
             library,
-            configured: Mutex::new(Configured { settings, apply: None }),
+            configured: RwLock::new(Configured { settings, apply: None }),
             deferred: Mutex::default(),
             configuration: Arc::new(Script { source, recording: Recording::default() }),
             commands: RwLock::default(),
@@ -61,7 +61,7 @@ impl<S: Settings> Program<S> {
     }
 
     pub fn settings(&self) -> S {
-        self.configured.lock().settings.clone()
+        self.configured.read().settings.clone()
     }
 
     /// Makes this the running configuration: `apply` gets the settings now and after each later change.
@@ -71,8 +71,8 @@ impl<S: Settings> Program<S> {
         previous: Option<&Self>,
         apply: impl Fn(&S) -> Result<(), String> + Send + Sync + 'static,
     ) -> Result<(), String> {
-        let mut previous = previous.map(|previous| previous.configured.lock());
-        let mut configured = self.configured.lock();
+        let mut previous = previous.map(|previous| previous.configured.write());
+        let mut configured = self.configured.write();
         apply(&configured.settings)?;
         configured.apply = Some(Box::new(apply));
         if let Some(previous) = &mut previous {

@@ -9,8 +9,8 @@ use wforce_model::address;
 use wforce_model::text::{Quoted, Word};
 use wforce_script::mlua::Result;
 use wforce_script::{Library, MAX_STATES, Strings, Text, raise};
+use wforce_tls::{Identity, ServerTls};
 
-use crate::tls::TlsSettings;
 use crate::{Daemon, Key, Role, Service, Settings, logging};
 
 const HTTP_PORT: u16 = 8084;
@@ -71,8 +71,11 @@ fn listeners<S: Settings>(library: &mut Library<S>) {
     );
 }
 
-fn tls_settings(Text(certificate): Text, Text(key): Text, Strings(options): Strings) -> Result<TlsSettings> {
-    let mut tls = TlsSettings { certificate: certificate.into(), key: key.into(), accepts_tls12: true };
+fn tls_settings(Text(certificate): Text, Text(key): Text, Strings(options): Strings) -> Result<ServerTls> {
+    let mut tls = ServerTls {
+        identity: Identity { certificate: certificate.into(), key: key.into() },
+        accepts_tls12: true,
+    };
     for (name, value) in options {
         match (name.as_str(), value.as_str()) {
             ("min_protocol" | "minimum_protocol", "TLSv1.2") => {}

@@ -14,7 +14,6 @@ mod reload;
 mod secret;
 mod settings;
 mod state_dir;
-mod tls;
 
 use std::io;
 use std::sync::Arc;
@@ -24,6 +23,7 @@ use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
+use wforce_model::Attrs;
 use wforce_script::{Library, Pool, Source};
 
 pub use access::Role;
@@ -87,6 +87,14 @@ pub trait Daemon: Send + Sync + Sized + 'static {
         request: &Request<'_, Self::Settings>,
     ) -> impl Future<Output = Result<Reply, Failure>> + Send;
 
+    /// Wraps the call of a custom POST endpoint.
+    fn around_custom(
+        &self,
+        attrs: &Attrs,
+        to_sinks: bool,
+        call: impl Future<Output = Result<Reply, Failure>> + Send,
+    ) -> impl Future<Output = Result<Reply, Failure>> + Send;
+
     /// Sets the gauges, just before the metrics are read.
     fn measure(&self);
 }
@@ -100,6 +108,7 @@ pub struct Running<S> {
 type Reload = Box<dyn Fn() -> Result<Vec<String>, String> + Send + Sync>;
 
 pub struct Service<S> {
+    pub flags: Flags,
     pub metrics: Metrics,
     /// Runs everything but requests: stores, look-ups, deliveries, the console.
     pub outside: Handle,
@@ -112,8 +121,9 @@ pub struct Service<S> {
 }
 
 impl<S> Service<S> {
-    fn new(name: &str, outside: Handle) -> Arc<Self> {
+    fn new(name: &str, flags: Flags, outside: Handle) -> Arc<Self> {
         Arc::new(Self {
+            flags,
             metrics: Metrics::new(name),
             outside,
             started: Instant::now(),

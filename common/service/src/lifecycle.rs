@@ -37,7 +37,7 @@ fn runtime(name: &str, threads: usize) -> Outcome<&'static Runtime> {
     ))
 }
 
-fn run<D: Daemon>(mut flags: Flags) -> Outcome<ExitCode> {
+fn run<D: Daemon>(flags: Flags) -> Outcome<ExitCode> {
     let mut stdout = std::io::stdout();
     if flags.key {
         writeln!(stdout, "{}", Key::generate().as_lua_call())?;
@@ -51,7 +51,8 @@ fn run<D: Daemon>(mut flags: Flags) -> Outcome<ExitCode> {
         return Ok(detach::start_copy()?);
     }
     logging::start(D::NAME, &flags);
-    let loader = loader::<D>(&mut flags)?;
+    let loader = loader::<D>(flags)?;
+    let flags = &loader.service.flags;
     if flags.lua_reference {
         write!(stdout, "{}", loader.library.reference())?;
     } else if flags.is_client() {
@@ -67,20 +68,20 @@ fn run<D: Daemon>(mut flags: Flags) -> Outcome<ExitCode> {
             loader.file.as_ref().map_or("the built-in configuration".into(), |file| file.to_string_lossy());
         writeln!(stdout, "{name} is valid")?;
     } else {
-        serve(&loader, &flags)?;
+        serve(&loader, flags)?;
     }
     Ok(ExitCode::SUCCESS)
 }
 
 /// Also moves to the configuration's folder, where its relative paths start.
-fn loader<D: Daemon>(flags: &mut Flags) -> Outcome<Arc<Loader<D>>> {
+fn loader<D: Daemon>(mut flags: Flags) -> Outcome<Arc<Loader<D>>> {
     let file = flags.config_file(D::NAME).map(std::path::absolute).transpose()?;
     flags.regexes = flags.regexes.take().map(std::path::absolute).transpose()?;
     if let Some((file, folder)) = file.as_ref().and_then(|file| Some((file, file.parent()?))) {
         std::env::set_current_dir(folder)
             .map_err(|error| format!("cannot read {}: {error}", file.display()))?;
     }
-    let service = Service::new(D::NAME, runtime("outside", 1)?.handle().clone());
+    let service = Service::new(D::NAME, flags, runtime("outside", 1)?.handle().clone());
     let daemon = D::new(service.clone());
     let mut library = Library::new(service.outside.clone(), |name, help| service.metrics.counter(name, help));
     functions::register::<D>(&service, &mut library);

@@ -5,13 +5,14 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use wforce_tls::ServerTls;
+
 use crate::Key;
 use crate::access::Access;
-use crate::tls::TlsSettings;
 
 #[derive(Clone, PartialEq)]
 pub struct ServiceSettings {
-    pub listeners: BTreeMap<SocketAddr, Option<TlsSettings>>,
+    pub listeners: BTreeMap<SocketAddr, Option<ServerTls>>,
     pub access: Access,
     pub(crate) max_connections: usize,
     pub(crate) worker_threads: usize,

@@ -39,6 +39,22 @@ impl Database {
         }
     }
 
+    /// The keys of one shard. Each has a list for each of `fields`: a value a window, newest first.
+    pub fn dump_shard(
+        &self,
+        shard: usize,
+        fields: &[Field],
+        now: Timestamp,
+    ) -> Vec<(Vec<u8>, Vec<Vec<i64>>)> {
+        let records: Vec<_> =
+            self.shards[shard].lock().slots.iter().map(|slot| slot.record.clone()).collect();
+        let live =
+            records.iter().filter(|record| fields.iter().any(|field| self.has_field(record, *field, now)));
+        let values =
+            |record| fields.iter().map(|field| self.values_by_window(record, *field, None, now)).collect();
+        live.map(|record| (record.key().to_vec(), values(record))).collect()
+    }
+
     /// Prepares to take in chunks of another layout. Fields match by name and kind, and others are left out.
     pub fn importer(&self, source: &Layout) -> Importer<'_> {
         let ours = self.fields.lock();

@@ -2,11 +2,12 @@
 
 use wforce_lists::{Color, Entry};
 use wforce_model::text::truncate;
-use wforce_model::{Body, Decision, Key, Login};
+use wforce_model::{Body, Decision, Event, EventKind, Key, Login};
 use wforce_script::{Strings, Text, login_arguments};
 use wforce_service::{Failure, Reply, logging};
 
 use super::{Request, canonicalize};
+use crate::events::Events;
 use crate::log_lines;
 use crate::node::Node;
 use crate::settings::Settings;
@@ -14,13 +15,18 @@ use crate::settings::Settings;
 pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
     let settings = &request.running.settings;
     let text = Body::decode(&request.body);
-    let lt = attempt(request, &text).await?;
+    let mut lt = attempt(request, &text).await?;
     let (mut decision, list) = match listed(node, settings, &lt) {
         Some((decision, list)) => (decision, Some(list)),
         None => (run_policy(request, &lt).await?, None),
     };
     node.metrics.count_answer(decision.status, list);
-    if decision.status != 0 || settings.logs_every_allow {
+    let is_logged = decision.status != 0 || settings.logs_every_allow;
+    if is_logged || Events::are_wanted(settings, EventKind::Allow, decision.status) {
+        node.toolkit.describe_device(&mut lt).await;
+        node.events.publish(&Event::Allow(&lt, &decision));
+    }
+    if is_logged {
         log_lines::allow(&lt, &decision);
     }
     if !decision.attrs.is_empty() && request.user_agent().starts_with(b"dovecot/") {
@@ -29,15 +35,27 @@ pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, F
     Ok(Reply::json(&decision))
 }
 
-pub(super) async fn report(request: &Request<'_>) -> Result<Reply, Failure> {
+pub(super) async fn report(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
+    let settings = &request.running.settings;
     let text = Body::decode(&request.body);
-    let lt = attempt(request, &text).await?;
+    let mut lt = attempt(request, &text).await?;
+    let counted = async {
+        request.lua(settings.service.policy_timeout).await?.call("report", login_arguments(&lt)).await
+    }
+    .await;
+    // The login took place, so it is passed on even if the policy has failed.
+    if logging::is_verbose()
+        || !settings.sinks.is_empty()
+        || Events::are_wanted(settings, EventKind::Report, 0)
+    {
+        node.toolkit.describe_device(&mut lt).await;
+        node.events.publish(&Event::Report(&lt));
+        node.sinks.send(&settings.sinks, &Event::Report(&lt));
+    }
     if logging::is_verbose() {
         log_lines::report(&lt);
     }
-    let timeout = request.running.settings.service.policy_timeout;
-    request.lua(timeout).await?.call::<()>("report", login_arguments(&lt)).await?;
-    Ok(Reply::OK)
+    Ok(counted.map(|()| Reply::OK)?)
 }
 
 async fn attempt<'a>(request: &Request<'_>, text: &'a str) -> Result<Login<'a>, Failure> {

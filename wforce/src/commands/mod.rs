@@ -29,6 +29,7 @@ pub(crate) enum Command {
     AddEntry(Color),
     DeleteEntry(Color),
     Entries(Color),
+    Dump,
     Ping,
     Stats,
 }
@@ -45,6 +46,7 @@ pub(crate) const ROUTES: &[Route<Command>] = &[
     Route { name: "delWLEntry", method: Post, role: Some(Admin), command: Command::DeleteEntry(White) },
     Route { name: "getBL", method: Get, role: Some(Viewer), command: Command::Entries(Black) },
     Route { name: "getWL", method: Get, role: Some(Viewer), command: Command::Entries(White) },
+    Route { name: "dumpEntries", method: Post, role: Some(Admin), command: Command::Dump },
     Route { name: "ping", method: Get, role: None, command: Command::Ping },
     Route { name: "stats", method: Get, role: Some(Viewer), command: Command::Stats },
 ];
@@ -57,7 +59,7 @@ pub(crate) async fn handle(
     // The rare commands are boxed, so that they do not enlarge the future of every login.
     match command {
         Command::Allow => attempts::allow(node, request).await,
-        Command::Report => attempts::report(request).await,
+        Command::Report => attempts::report(node, request).await,
         Command::Reset => Box::pin(node.lists.durably(stats::reset(node, request))).await,
         Command::DbStats => Box::pin(stats::of_key(node, request)).await,
         Command::AddEntry(color) => Box::pin(node.lists.durably(lists::add(node, color, request))).await,
@@ -65,6 +67,7 @@ pub(crate) async fn handle(
             Box::pin(node.lists.durably(lists::delete(node, color, request))).await
         }
         Command::Entries(color) => Box::pin(lists::show(node, color, request)).await,
+        Command::Dump => crate::dump::start(node, request),
         Command::Ping if node.is_ready() => Ok(Reply::OK),
         Command::Ping => Ok(Reply::fixed_json(r#"{"status":"warmup"}"#)),
         Command::Stats => Ok(stats::of_node(node)),

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, json};
 use wforce_lists::Color;
-use wforce_model::{KeyKind, Subject};
+use wforce_model::{Event, KeyKind, Subject};
 use wforce_service::{Failure, LONG_TIMEOUT, Reply};
 
 use super::{Request, subject};
@@ -15,6 +15,7 @@ pub(super) async fn reset(node: &Node, request: &Request<'_>) -> Result<Reply, F
     node.lists.remove(Color::Black, &subject.key());
     let succeeded: Option<bool> =
         request.lua(LONG_TIMEOUT).await?.call("reset", (kind, subject.name.as_str(), address)).await?;
+    node.events.publish(&Event::Reset(&subject));
     if succeeded == Some(false) {
         return Err(Failure::internal("the reset function returned false"));
     }

@@ -1,12 +1,13 @@
 //! The functions for the black and white lists: one loop over list and kind of key.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ipnet::IpNet;
 use wforce_lists::Color;
 use wforce_model::{Key, KeyKind, address};
 use wforce_script::mlua::{FromLua, FromLuaMulti, Lua, MultiValue, Nil, Result};
-use wforce_script::{Data, Netmask, Text};
+use wforce_script::{Data, Netmask, Text, raise};
 use wforce_service::count;
 
 use super::Library;
@@ -34,6 +35,8 @@ pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
             messages(library, color, kind, title);
         }
     }
+    library.section("Lists in Redis");
+    Color::ALL.into_iter().for_each(|color| persistence(library, color));
 }
 
 /// Takes a key's one or two parts off the front of the arguments.
@@ -102,4 +105,62 @@ fn messages(library: &mut Library, color: Color, kind: KeyKind, title: &str) {
     library.function(&format!("get{name}()"), "That message.", move |context, _, ()| {
         Ok(context.settings(|settings| settings.lists[color as usize].messages[kind as usize].clone()))
     });
+}
+
+fn timeout(seconds: f64) -> Result<Duration> {
+    let timeout = Duration::try_from_secs_f64(seconds).ok().filter(|timeout| !timeout.is_zero());
+    timeout.ok_or_else(|| raise(format_args!("a time-out cannot be {seconds} seconds")))
+}
+
+fn persistence(library: &mut Library, color: Color) {
+    let (list, index) = (color.name(), color as usize);
+    library.setting(
+        &format!("{list}PersistDB(host, port)"),
+        "Keeps the list in Redis, and loads it from there at start.",
+        move |settings, (Text(host), port): (_, Option<u16>)| {
+            let list = &mut settings.lists[index];
+            (list.is_persistent, list.redis.host, list.redis.port) =
+                (true, host, port.unwrap_or(list.redis.port));
+            Ok(())
+        },
+    );
+    library.setting(
+        &format!("{list}RedisUsername(name)"),
+        "The user name for Redis.",
+        move |settings, Text(name)| {
+            settings.lists[index].redis.username = Some(name).filter(|name| !name.is_empty());
+            Ok(())
+        },
+    );
+    library.setting(
+        &format!("{list}RedisPassword(password)"),
+        "Its password.",
+        move |settings, Text(password)| {
+            settings.lists[index].redis.password = Some(password).filter(|password| !password.is_empty());
+            Ok(())
+        },
+    );
+    library.setting(
+        &format!("{list}PersistReplicated()"),
+        "Also stores other nodes' changes.",
+        move |settings, ()| {
+            settings.lists[index].persists_replicated = true;
+            Ok(())
+        },
+    );
+    library.setting(
+        &format!("{list}PersistConnectTimeout(seconds)"),
+        "The time to connect; 1.",
+        move |settings, seconds| {
+            timeout(seconds).map(|timeout| settings.lists[index].redis.connect_timeout = timeout)
+        },
+    );
+    library.setting(
+        &format!("{list}PersistRWTimeout(seconds, microseconds)"),
+        "The time for an answer; 1 second.",
+        move |settings, (seconds, microseconds): (f64, Option<f64>)| {
+            timeout(seconds + microseconds.unwrap_or(0.0) / 1e6)
+                .map(|timeout| settings.lists[index].redis.timeout = timeout)
+        },
+    );
 }

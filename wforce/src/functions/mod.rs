@@ -4,6 +4,7 @@ mod counts;
 mod databases;
 mod lists;
 mod policy;
+mod sinks;
 
 use std::sync::Arc;
 
@@ -18,4 +19,5 @@ pub(crate) fn register(node: &Arc<Node>, library: &mut Library) {
     databases::register(node, library);
     counts::register(library);
     lists::register(node, library);
+    sinks::register(node, library);
 }

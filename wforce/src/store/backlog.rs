@@ -47,8 +47,22 @@ pub(crate) struct Backlog {
 }
 
 impl Backlog {
-    pub(crate) fn enable(&self) {
-        self.pending.lock().get_or_insert_default();
+    pub(crate) fn set_enabled(&self, is_enabled: bool) {
+        let mut pending = self.pending.lock();
+        let changes = self.progress.borrow().changes;
+        *pending = is_enabled.then(|| pending.take().unwrap_or(Batch { changes, ..Batch::default() }));
+    }
+
+    pub(crate) fn contains(&self, color: Color, key: &Key) -> bool {
+        self.pending.lock().as_ref().is_some_and(|pending| pending.keys.contains(&(color, key.clone())))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.pending.lock().as_ref().map_or(0, |pending| pending.keys.len())
+    }
+
+    pub(crate) fn is_failing(&self) -> bool {
+        self.progress.borrow().failure.is_some()
     }
 
     pub(crate) fn push(&self, color: Color, key: &Key) {
@@ -64,8 +78,7 @@ impl Backlog {
     }
 
     pub(crate) fn take(&self) -> Batch {
-        let mut pending = self.pending.lock();
-        let pending = pending.get_or_insert_default();
+        let Some(pending) = &mut *self.pending.lock() else { return Batch::default() };
         std::mem::replace(pending, Batch { changes: pending.changes, ..Batch::default() })
     }
 
@@ -89,7 +102,7 @@ impl Backlog {
     /// Waits for the store's next attempt at whatever has changed since `mark`.
     pub(crate) async fn wait_for_changes_since(&self, mark: u64, patience: Duration) -> Result<(), String> {
         let changes = self.mark();
-        if changes == mark {
+        if changes <= mark {
             return Ok(());
         }
         let mut progress = self.progress.subscribe();

@@ -1,8 +1,9 @@
-//! Keeps counts and lists in the state folder. Trouble there is reported and retried, and never stops a login.
+//! Keeps counts and lists in the state folder, and lists in Redis. Trouble there is reported and retried, and never stops a login.
 
 mod backlog;
 mod counts_file;
 mod lists_file;
+mod redis_lists;
 mod snapshot;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use wforce_service::StateDir;
 pub(crate) use backlog::Backlog;
 use counts_file::CountsFile;
 use lists_file::ListsFile;
+pub(crate) use redis_lists::RedisLists;
 
 use crate::node::Node;
 
@@ -40,7 +42,7 @@ impl Store {
             lists_outage: Outage::of("saving the lists"),
             node,
         });
-        store.node.lists.unsaved.enable();
+        store.node.lists.unsaved.set_enabled(true);
         let (for_counts, for_lists) = (store.clone(), store.clone());
         std::thread::spawn(move || {
             loop {

@@ -35,10 +35,12 @@ function newCA(text) return setfenv(newproxy(prototype), { host.parse_address(te
 -- These tables are made when a policy first looks at them, as most never do.
 local on_demand = {
   __index = function(lt, name)
-    if name == "attrs" or name == "attrs_mv" or name == "device_attrs" then
+    if name == "attrs" or name == "attrs_mv" then
       lt[name] = {}
-      return lt[name]
+    elseif name == "device_attrs" then
+      lt[name] = host.describe_device and host.describe_device(lt) or {}
     end
+    return rawget(lt, name)
   end,
 }
 

@@ -158,7 +158,7 @@ impl<D: Daemon> Api<D> {
             Target::Custom(name) if method == Some(Method::Get) => {
                 Box::pin(custom::get(name, &request)).await
             }
-            Target::Custom(name) => Box::pin(custom::post(name, &request)).await,
+            Target::Custom(name) => Box::pin(custom::post(&*self.daemon, name, &request)).await,
         };
         metrics.running.observe(started.elapsed().as_secs_f64());
         outcome.inspect_err(|Failure { status, reason, detail }| {

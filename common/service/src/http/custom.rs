@@ -7,16 +7,23 @@ use wforce_script::mlua::BString;
 use wforce_script::{Strings, attrs_arguments};
 
 use super::{Failure, Reply, Request};
-use crate::{LONG_TIMEOUT, Settings};
+use crate::{Daemon, LONG_TIMEOUT, Settings};
 
-pub(crate) async fn post<S: Settings>(name: &str, request: &Request<'_, S>) -> Result<Reply, Failure> {
+pub(crate) async fn post<D: Daemon>(
+    daemon: &D,
+    name: &str,
+    request: &Request<'_, D::Settings>,
+) -> Result<Reply, Failure> {
     request.api.service.metrics.commands.with_label_values(&[name]).inc();
     let text = Body::decode(&request.body);
     let attrs = Body::parse(if text.trim().is_empty() { "{}" } else { &text })?.attrs("attrs")?;
-    let mut lua = request.lua(LONG_TIMEOUT).await?;
-    let (success, Strings(pairs)): (bool, _) =
-        lua.call("post_endpoint", (name, attrs_arguments(&attrs))).await?;
-    Ok(Reply::json(&serde_json::json!({ "success": success, "r_attrs": BTreeMap::from_iter(pairs) })))
+    let call = async {
+        let mut lua = request.lua(LONG_TIMEOUT).await?;
+        let (success, Strings(pairs)): (bool, _) =
+            lua.call("post_endpoint", (name, attrs_arguments(&attrs))).await?;
+        Ok(Reply::json(&serde_json::json!({ "success": success, "r_attrs": BTreeMap::from_iter(pairs) })))
+    };
+    daemon.around_custom(&attrs, request.running.settings.as_ref().post_endpoints[name], call).await
 }
 
 pub(crate) async fn get<S: Settings>(name: &str, request: &Request<'_, S>) -> Result<Reply, Failure> {

@@ -21,10 +21,10 @@ use tokio::task::JoinHandle;
 use tokio_rustls::TlsAcceptor;
 use tower_service::Service as _;
 use wforce_health::Outage;
+use wforce_tls::ServerTls;
 
 use super::api::{Api, Peer, answer};
 use crate::connections::{Order, Patience};
-use crate::tls::TlsSettings;
 use crate::{Daemon, Service, ServiceSettings};
 
 const PATIENCE: Patience = Patience { receiving: 10, idle: 120 };
@@ -93,7 +93,7 @@ impl<D: Daemon> Listeners<D> {
         let mut open = self.open.lock();
         let mut wanted = BTreeMap::new();
         for (address, tls) in &settings.listeners {
-            let tls = tls.as_ref().map(TlsSettings::load).transpose()?;
+            let tls = tls.as_ref().map(ServerTls::load).transpose().map_err(|error| error.to_string())?;
             let has_v4_twin =
                 settings.listeners.keys().any(|other| other.is_ipv4() && other.port() == address.port());
             let socket = (!open.contains_key(address)).then(|| bind(*address, has_v4_twin, &self.workers));

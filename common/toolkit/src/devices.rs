@@ -1,0 +1,52 @@
+//! Fills in `device_attrs`, only for whoever looks at them.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use wforce_lookup::Devices;
+use wforce_model::{Login, Pairs};
+use wforce_script::{Data, Library, Phase, Text, raise};
+
+use crate::{Settings, Toolkit};
+
+impl Toolkit {
+    /// Reads the rules that `-R` names, or those beside the configuration, once.
+    fn load_devices(&self) -> Result<&Devices, String> {
+        if let Some(devices) = self.devices.get() {
+            return Ok(devices);
+        }
+        let beside = Some(Path::new("regexes.yaml")).filter(|file| file.exists());
+        let devices = Devices::new(self.device_rules.as_deref().or(beside))?;
+        Ok(self.devices.get_or_init(|| devices))
+    }
+
+    /// Leaves alone what the client has sent.
+    pub async fn describe_device(&self, lt: &mut Login<'_>) {
+        if let (Some(devices), []) = (self.devices.get(), &lt.device_attrs[..]) {
+            lt.device_attrs = Box::pin(devices.describe(&lt.protocol, &lt.device_id)).await.to_vec();
+        }
+    }
+}
+
+fn table(attrs: &Pairs) -> Data {
+    Data::Map(attrs.iter().map(|(name, value)| (name.clone(), value.clone().into())).collect())
+}
+
+pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Library<S>) {
+    library.glue("devices", include_str!("devices.lua"));
+    let [loading, quick, waiting] = std::array::from_fn(|_| toolkit.clone());
+    library.function("host.load_device_rules", "", move |context, _, ()| match context.phase() {
+        Phase::Load => loading.load_devices().map(drop).map_err(raise),
+        _ => Ok(()),
+    });
+    library.function("host.describe_device_now", "", move |_, _, (Text(protocol), Text(id))| {
+        Ok(quick.load_devices().map_err(raise)?.describe_now(&protocol, &id).map(|attrs| table(&attrs)))
+    });
+    library.waiting("host.describe_device_later", "", move |_, _, (Text(protocol), Text(id))| {
+        let toolkit = waiting.clone();
+        Ok(async move {
+            let Some(devices) = toolkit.devices.get() else { return Vec::new() };
+            vec![table(&*devices.describe(&protocol, &id).await)]
+        })
+    });
+}

@@ -1,0 +1,173 @@
+//! GeoIP look-ups from Lua.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use wforce_lookup::{GeoDb, GeoError, Topic};
+use wforce_model::text::Quoted;
+use wforce_script::mlua::Result;
+use wforce_script::{Address, Context, Data, Handle, Library, Phase, Text, raise};
+
+use crate::Settings;
+
+const SYSTEM_FOLDER: &str = "/usr/share/GeoIP";
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Name {
+    Own(String),
+    System(Topic),
+}
+
+/// Each database with its file, or for the system's with their folder. They are part of the settings, so that a
+/// reload brings in new files together with the new policy.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Databases(BTreeMap<Name, (PathBuf, Arc<GeoDb>)>);
+
+fn load<S: Settings>(context: &Context<S>, name: Name, path: PathBuf) -> Result<()> {
+    let known =
+        context.settings(|settings| settings.toolkit().geoip.0.get(&name).map(|(path, _)| path.clone()));
+    if matches!(context.phase(), Phase::Echo | Phase::Peek)
+        || (context.phase() == Phase::Serve && known == Some(path.clone()))
+    {
+        return Ok(());
+    }
+    reload(context, name, path)
+}
+
+/// A missing file leaves in place whatever was loaded before.
+fn reload<S: Settings>(context: &Context<S>, name: Name, path: PathBuf) -> Result<()> {
+    let opened = match &name {
+        Name::Own(_) => GeoDb::open(&path),
+        Name::System(topic) => GeoDb::find(&path, *topic),
+    };
+    let opened = match opened {
+        Ok(database) => Some(Arc::new(database)),
+        Err(GeoError::Missing(what)) => {
+            log::warn!("{what}; look-ups go on without it");
+            None
+        }
+        Err(damaged) => return Err(raise(damaged)),
+    };
+    context.configure(|settings| {
+        let entry = settings.toolkit_mut().geoip.0.entry(name).or_default();
+        *entry = (path, opened.unwrap_or_else(|| entry.1.clone()));
+        Ok(())
+    })
+}
+
+fn database<S: Settings>(context: &Context<S>, name: &Name) -> Option<Arc<GeoDb>> {
+    context.settings(|settings| settings.toolkit().geoip.0.get(name).map(|(_, database)| database.clone()))
+}
+
+fn answer(topic: Topic, database: &GeoDb, address: IpAddr) -> Data {
+    match topic {
+        Topic::Country => database.country(address).into(),
+        Topic::Isp => database.isp(address).into(),
+        Topic::City => {
+            let place = database.place(address);
+            let members = [
+                ("country_code", place.country_code.into()),
+                ("country_name", place.country_name.into()),
+                ("region", place.region.into()),
+                ("city", place.city.into()),
+                ("postal_code", place.postal_code.into()),
+                ("continent_code", place.continent_code.into()),
+                ("latitude", Data::Number(place.latitude)),
+                ("longitude", Data::Number(place.longitude)),
+            ];
+            Data::Map(members.map(|(name, value)| (name.to_owned(), value)).into())
+        }
+    }
+}
+
+pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
+    library.section("GeoIP");
+    library.function(
+        "newGeoIP2DB(name, path)",
+        "Loads an `.mmdb` file. A missing one is a warning, and its look-ups miss: they give `\"\"`, 0 or false.",
+        |context, _, (Text(name), Text(path))| load(context, Name::Own(name), path.into()),
+    );
+    library.function("getGeoIP2DB(name)", "The database of that name.", |context, lua, Text(name)| {
+        if database(context, &Name::Own(name.clone())).is_none() {
+            context.mistake(format_args!("there is no GeoIP database {}", Quoted(&name)))?;
+        }
+        Handle::create(lua, "geo", &name)
+    });
+    library.function("reloadGeoIPDBs()", "Reads every database's file again.", |context, _, ()| {
+        if matches!(context.phase(), Phase::Console | Phase::Serve) {
+            let Databases(databases) = context.settings(|settings| settings.toolkit().geoip.clone());
+            databases.into_iter().try_for_each(|(name, (path, _))| reload(context, name, path))?;
+            context.print("The GeoIP databases were reloaded.".into());
+        }
+        Ok(())
+    });
+    for (topic, lookup, init, help) in [
+        (Topic::Country, "lookupCountry", "initGeoIPDB", "The country's two-letter code."),
+        (
+            Topic::Isp,
+            "lookupISP",
+            "initGeoIPISPDB",
+            "The provider, or else the autonomous system's organisation.",
+        ),
+        (
+            Topic::City,
+            "lookupCity",
+            "initGeoIPCityDB",
+            "`{country_code, country_name, region, city, postal_code, continent_code, latitude, longitude}`.",
+        ),
+    ] {
+        library.function(
+            &format!("geo:{lookup}(address)"),
+            help,
+            move |context, _, (Handle { name }, Address(address))| {
+                Ok(answer(topic, &database(context, &Name::Own(name)).unwrap_or_default(), address))
+            },
+        );
+        let help = format!(
+            "Loads the `.mmdb` or old `.dat` files for `{lookup}` from `{SYSTEM_FOLDER}`, or from that folder."
+        );
+        library.function(&format!("{init}([folder])"), &help, move |context, _, folder: Option<Text>| {
+            load(context, Name::System(topic), folder.map_or(SYSTEM_FOLDER.into(), |folder| folder.0.into()))
+        });
+        library.function(
+            &format!("{lookup}(address)"),
+            "The same look-up in those files.",
+            move |context, _, Address(address)| {
+                let database = database(context, &Name::System(topic));
+                if database.is_none() {
+                    context.mistake(format_args!("{lookup} needs {init}()"))?;
+                }
+                Ok(answer(topic, &database.unwrap_or_default(), address))
+            },
+        );
+    }
+    values(library);
+}
+
+fn values<S: Settings>(library: &mut Library<S>) {
+    type Read = fn(&GeoDb, IpAddr, &[String]) -> Data;
+    let readers: [(_, _, Read); 4] = [
+        ("String", "string", |database, address, path| {
+            database.value::<String>(address, path).unwrap_or_default().into()
+        }),
+        ("UInt", "whole number", |database, address, path| {
+            Data::Number(database.number(address, path).trunc())
+        }),
+        ("Double", "number", |database, address, path| Data::Number(database.number(address, path))),
+        ("Bool", "boolean", |database, address, path| {
+            Data::Bool(database.value(address, path).unwrap_or(false))
+        }),
+    ];
+    for (kind, what, read) in readers {
+        let help = format!("The {what} at a path in the address's record.");
+        library.function(
+            &format!("geo:lookup{kind}Value(address, {{path}})"),
+            &help,
+            move |context, _, (Handle { name }, Address(address), path): (_, _, Vec<String>)| {
+                Ok(read(&database(context, &Name::Own(name)).unwrap_or_default(), address, &path))
+            },
+        );
+    }
+}

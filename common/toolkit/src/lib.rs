@@ -1,0 +1,119 @@
+//! Webhooks, look-ups and modules for Lua: what the daemons' policies share beyond the service itself.
+
+mod devices;
+mod dns;
+mod geoip;
+mod http;
+mod json;
+mod redis;
+mod webhooks;
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use prometheus::{HistogramVec, IntCounterVec, IntGauge};
+use serde::de::DeserializeOwned;
+use wforce_lookup::{Devices, Resolver, ResolverSettings};
+use wforce_script::Library;
+use wforce_script::mlua::{Lua, LuaSerdeExt, Result, Value};
+use wforce_service::Service;
+use wforce_webhook::Hooks;
+
+pub use webhooks::register_event_hooks;
+
+/// How long queued webhooks get when the daemon stops.
+const DRAIN_LIMIT: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Default, PartialEq)]
+pub struct ToolkitSettings {
+    pub webhooks: wforce_webhook::Settings,
+    resolvers: BTreeMap<String, ResolverSettings>,
+    geoip: geoip::Databases,
+}
+
+/// A daemon's settings, which include the toolkit's.
+pub trait Settings: wforce_service::Settings {
+    fn toolkit(&self) -> &ToolkitSettings;
+    fn toolkit_mut(&mut self) -> &mut ToolkitSettings;
+}
+
+pub struct Toolkit {
+    pub webhooks: Hooks,
+    webhook_queue: IntGauge,
+    /// From `-R`.
+    device_rules: Option<PathBuf>,
+    devices: OnceLock<Devices>,
+    resolvers: Mutex<HashMap<String, Arc<Resolver>>>,
+    dns_queries: IntCounterVec,
+    dns_seconds: HistogramVec,
+}
+
+impl Toolkit {
+    pub fn new<S>(service: &Service<S>) -> Arc<Self> {
+        let metrics = &service.metrics;
+        let attempts = |name, help| metrics.counters(name, help, &["id", "status", "url"]);
+        let webhook_metrics = wforce_webhook::Metrics {
+            events: attempts("webhook_events_total", "Attempts to deliver an event"),
+            custom_events: attempts("custom_webhook_events_total", "Attempts to deliver to a custom webhook"),
+            dropped: metrics.counters(
+                "webhook_dropped_total",
+                "Events that a webhook will never get",
+                &["id", "url"],
+            ),
+        };
+        Arc::new(Self {
+            webhooks: Hooks::new(service.outside.clone(), webhook_metrics),
+            webhook_queue: metrics.gauge("webhook_queue_size", "Events waiting for a webhook"),
+            device_rules: service.flags.regexes.clone(),
+            devices: OnceLock::new(),
+            resolvers: Mutex::default(),
+            dns_queries: metrics.counters(
+                "dns_queries_total",
+                "DNS look-ups, cached ones included",
+                &["resolver"],
+            ),
+            dns_seconds: metrics.histograms(
+                "dns_query_response_seconds",
+                "How long DNS look-ups took",
+                &["resolver"],
+            ),
+        })
+    }
+
+    pub fn register<S: Settings>(self: &Arc<Self>, library: &mut Library<S>) {
+        webhooks::register(self, library);
+        geoip::register(library);
+        dns::register(self, library);
+        devices::register(self, library);
+        library.section("Modules");
+        json::register(library);
+        http::register(self, library);
+        redis::register(library);
+    }
+
+    pub fn apply(&self, settings: &ToolkitSettings) {
+        self.webhooks.apply(&settings.webhooks);
+        self.resolvers.lock().retain(|name, _| settings.resolvers.contains_key(name));
+        // Series exist from the start.
+        for name in settings.resolvers.keys() {
+            self.dns_queries.with_label_values(&[name]);
+            self.dns_seconds.with_label_values(&[name]);
+        }
+    }
+
+    pub fn measure(&self) {
+        self.webhook_queue.set(self.webhooks.queued() as i64);
+    }
+
+    pub async fn stop(&self) {
+        self.webhooks.drain(DRAIN_LIMIT).await;
+    }
+}
+
+/// Reads a table of options; nil is an empty one.
+pub fn options<T: DeserializeOwned>(lua: &Lua, table: Value) -> Result<T> {
+    lua.from_value(if table.is_nil() { Value::Table(lua.create_table()?) } else { table })
+}

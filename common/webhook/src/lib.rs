@@ -1,0 +1,10 @@
+//! Delivers events over HTTP. Each hook has a bounded queue of its own, so a dead receiver holds up no other.
+
+mod client;
+mod endpoint;
+mod hooks;
+mod queue;
+
+pub use client::{Client, describe};
+pub use endpoint::{Delivery, Endpoint, Refusal};
+pub use hooks::{HookSettings, Hooks, Metrics, Settings, Trigger};

@@ -1,0 +1,71 @@
+//! `dumpEntries`: sends every count to a TCP port, as `{db: {key: {field: [n a window, newest first]}}}`.
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+use wforce_model::{BadInput, Body, Timestamp, text};
+use wforce_service::{Failure, Reply};
+use wforce_stats::SHARDS;
+
+use crate::commands::Request;
+use crate::node::Node;
+use crate::settings::DbSettings;
+
+/// For connecting, and for each write.
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(crate) fn start(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
+    let text = Body::decode(&request.body);
+    let body = Body::parse(&text)?;
+    let host = body.text("dump_host")?.trim().trim_matches(['[', ']']).to_owned();
+    if host.is_empty() {
+        return Err(BadInput::field("dump_host", "is required").into());
+    }
+    let port = body.positive("dump_port", u16::MAX.into())? as u16;
+    let turn = node
+        .dump_turn
+        .clone()
+        .try_lock_owned()
+        .map_err(|_| Failure::unavailable("another dump is running"))?;
+    let databases = request.running.settings.databases.clone();
+    std::thread::spawn(move || {
+        let outcome = send(&host, port, &databases);
+        // Before the connection closes, so that whoever saw the end can ask again at once.
+        drop(turn);
+        if let Err(error) = outcome {
+            log::error!("the dump to {} port {port} failed: {error}", text::Word(&host));
+        }
+    });
+    Ok(Reply::OK)
+}
+
+struct Keys<'a>(&'a DbSettings);
+
+impl Serialize for Keys<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let DbSettings { db, fields, .. } = self.0;
+        let (ids, now) = (fields.values().copied().collect::<Vec<_>>(), Timestamp::now());
+        let keys = (0..SHARDS).flat_map(|shard| db.counts.dump_shard(shard, &ids, now));
+        serializer.collect_map(
+            keys.map(|(key, values)| (text::clean(key), BTreeMap::from_iter(fields.keys().zip(values)))),
+        )
+    }
+}
+
+fn send(host: &str, port: u16, databases: &BTreeMap<String, DbSettings>) -> io::Result<impl Sized> {
+    let mut attempts =
+        (host, port).to_socket_addrs()?.map(|address| TcpStream::connect_timeout(&address, TIMEOUT));
+    let first = attempts.next().unwrap_or(Err(io::ErrorKind::NotFound.into()));
+    let stream = first.or_else(|error| attempts.find_map(Result::ok).ok_or(error))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
+    let mut out = BufWriter::new(stream);
+    serde_json::to_writer(
+        &mut out,
+        &BTreeMap::from_iter(databases.iter().map(|(name, database)| (name, Keys(database)))),
+    )?;
+    out.write_all(b"\n")?;
+    out.flush().map(|()| out)
+}
