@@ -54,7 +54,8 @@ fn run<D: Daemon>(flags: Flags) -> Outcome<ExitCode> {
     let loader = loader::<D>(flags)?;
     let flags = &loader.service.flags;
     if flags.lua_reference {
-        write!(stdout, "{}", loader.library.reference())?;
+        let introduction = "Made by `--lua-reference` from the table of functions, which `help()` on the console also reads.";
+        write!(stdout, "# Lua functions of {}\n\n{introduction}\n{}", D::NAME, loader.library.reference())?;
     } else if flags.is_client() {
         let (source, settings) = loader.source(false)?;
         let (settings, error) = Program::peek(loader.library.clone(), source, settings);

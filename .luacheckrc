@@ -1,0 +1,12 @@
+std = "luajit"
+max_line_length = 120
+include_files = { "**/*.lua", "lua/**/*.conf" }
+exclude_files = { "target" }
+
+-- The built-in functions, from the reference that is made from the table of functions.
+read_globals = { "newproxy", coroutine = { fields = { "isyieldable" } } }
+for line in io.lines("docs/lua-reference.md") do
+  read_globals[#read_globals + 1] = line:match("^| `([%w_]+)%(")
+end
+
+files["tests/data/probe.lua"] = { globals = { "db" } }

@@ -1,0 +1,50 @@
+//! Starts the real daemons and the real servers around them, each on a free loopback port, and ends them on drop.
+
+mod daemon;
+mod dovecot;
+pub mod http;
+mod process;
+mod receiver;
+mod servers;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub use daemon::{Daemon, KEY, PASSWORD, PROBE};
+pub use dovecot::Dovecot;
+pub use process::{Process, free_port, run};
+pub use receiver::{Delivery, Receiver};
+pub use servers::Redis;
+
+/// Generous, as it matters only when a test fails.
+pub const PATIENCE: Duration = Duration::from_secs(45);
+
+/// Waits until `probe` gives a value.
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let give_up = Instant::now() + PATIENCE;
+    loop {
+        if let Some(value) = probe() {
+            return value;
+        }
+        assert!(Instant::now() < give_up, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(15));
+    }
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    wait_for(what, || condition().then_some(()));
+}
+
+/// A path in the source tree.
+pub fn project_file(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().join(path)
+}
+
+/// A binary of the same build as the running test.
+pub fn binary(name: &str) -> PathBuf {
+    let path = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join(name);
+    assert!(path.exists(), "{} is not built; use tests/run or cargo test --workspace", path.display());
+    path
+}

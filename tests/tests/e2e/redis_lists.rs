@@ -1,0 +1,71 @@
+use nix::sys::signal::Signal;
+use serde_json::json;
+use wforce_tests::{Daemon, Redis, wait_until};
+
+fn persistent(redis: &Redis) -> Daemon {
+    let list = |list| {
+        format!("{list}PersistDB('127.0.0.1', {}) {list}RedisPassword('{}')\n", redis.0.port, Redis::PASSWORD)
+    };
+    Daemon::probe(&["blacklist", "whitelist"].map(list).concat())
+}
+
+#[test]
+fn existing_keys_are_loaded_and_new_ones_keep_the_format() {
+    let redis = Redis::start();
+    for key in [
+        "wfbl:ip:192.0.2.0/24",
+        "wfbl:ip_login:2001:db8::1:ann",
+        "wfwl:login:boss",
+        "wfbl:ip_ja3:::1:abc",
+        "wfbl:ip:junk",
+    ] {
+        redis.cli(&["set", key, "4000000000:old: entry"]);
+    }
+    redis.cli(&["eval", "for n = 1, 2500 do redis.call('set', 'wfwl:ja3:' .. n, '4000000000:') end", "0"]);
+    let node = persistent(&redis);
+    wait_until("the load", || node.metric(r#"wl_entries{type="ja3"}"#) == 2500.0);
+    node.wait_for_log("1 keys in Redis match wfbl:* but are no list entries");
+    assert_eq!(node.allow("bob", "192.0.2.9")["r_attrs"]["reason"], "old: entry");
+    assert_eq!(node.allow("ann", "2001:db8::1")["r_attrs"]["expiration"], "2096-Oct-02 07:06:40");
+    assert_eq!(node.allow("boss", "192.0.2.9")["status"], 0);
+    node.block("eve");
+    node.call("delBLEntry", json!({ "ip": "::1", "ja3": "abc" }));
+    wait_until("both changes", || node.metric(r#"redis_wlbl_updates_total{type="bl"}"#) == 2.0);
+    assert!(redis.cli(&["get", "wfbl:login:eve"]).ends_with(":why"));
+    assert!((500..=600).contains(&redis.cli(&["ttl", "wfbl:login:eve"]).parse().unwrap()));
+    assert_eq!(redis.cli(&["exists", "wfbl:ip_ja3:::1:abc"]), "0");
+}
+
+#[test]
+fn changes_made_during_an_outage_arrive_later() {
+    let mut redis = Redis::start();
+    let node = persistent(&redis);
+    node.block("pardoned");
+    redis.0.stop();
+    node.block("eve");
+    node.call("delBLEntry", json!({ "login": "pardoned" }));
+    node.wait_for_log("for the blacklist is failing");
+    redis.restart();
+    node.wait_for_log("for the blacklist works again");
+    wait_until("the changes", || redis.cli(&["keys", "*"]) == "wfbl:login:eve");
+    assert!(
+        node.log().matches("for the blacklist is failing").count() == 1
+            && !node.log().contains(Redis::PASSWORD)
+    );
+}
+
+#[test]
+fn a_mute_redis_hangs_nothing_and_a_late_load_undoes_no_change() {
+    let redis = Redis::start();
+    for login in ["kept", "pardoned"] {
+        redis.cli(&["set", &format!("wfbl:login:{login}"), "4000000000:old"]);
+    }
+    redis.0.signal(Signal::SIGSTOP);
+    let node = persistent(&redis);
+    node.call("delBLEntry", json!({ "login": "pardoned" }));
+    node.block("eve");
+    assert_eq!(node.allow("eve", "")["status"], -1);
+    redis.0.signal(Signal::SIGCONT);
+    wait_until("Redis to catch up", || redis.cli(&["exists", "wfbl:login:pardoned"]) == "0");
+    assert_eq!(node.blocked(), ["eve", "kept"]);
+}

@@ -1,0 +1,102 @@
+//! Holds the shipped configurations and the docs to the running program.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+use wforce_tests::http::basic;
+use wforce_tests::{Daemon, binary, project_file, run};
+
+fn configurations(folder: &Path) -> Vec<PathBuf> {
+    let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let files = paths.flat_map(|path| if path.is_dir() { configurations(&path) } else { vec![path] });
+    files.filter(|file| file.extension().is_some_and(|extension| extension == "conf")).collect()
+}
+
+#[test]
+fn every_shipped_configuration_is_valid() {
+    let files = configurations(&project_file("lua"));
+    assert!(files.len() >= 2);
+    for file in files {
+        let (is_valid, said) = run(Command::new(binary("wforce")).args(["--check", "-C"]).arg(&file), "");
+        assert!(is_valid, "{}: {said}", file.display());
+    }
+}
+
+/// Follows a `$ref`.
+fn resolved<'a>(spec: &'a Value, item: &'a Value) -> &'a Value {
+    item["$ref"].as_str().map_or(item, |reference| spec.pointer(&reference[1..]).unwrap())
+}
+
+#[test]
+fn the_openapi_file_matches_the_routes() {
+    let spec: Value =
+        serde_json::from_slice(&std::fs::read(project_file("docs/openapi.json")).unwrap()).unwrap();
+    let roles = ["client", "viewer", "helpdesk", "admin"];
+    let node = Daemon::wforce(&roles.map(|role| format!("addApiUser('{role}', 'p', '{role}')")).join("\n"));
+    // Every route has a counter from the start.
+    let metrics = node.as_admin("GET /metrics", b"");
+    let commands = metrics
+        .text()
+        .lines()
+        .filter_map(|line| line.strip_prefix("wforce_commands_total{cmd=\"")?.split('"').next());
+    let routes =
+        commands.chain(["livez", "readyz"]).map(|name| format!("/command/{name}")).chain(["/metrics".into()]);
+    let paths = spec["paths"].as_object().unwrap();
+    assert_eq!(routes.collect::<BTreeSet<_>>(), paths.keys().cloned().collect());
+
+    for (path, methods) in paths {
+        let (method, operation) = methods.as_object().unwrap().iter().next().unwrap();
+        let example =
+            resolved(&spec, &operation["requestBody"])["content"]["application/json"]["example"].to_string();
+        let send = |role| {
+            node.send(&format!("{} {path}", method.to_uppercase()), &[&basic(role, "p")], example.as_bytes())
+        };
+        let least = roles.into_iter().map(|role| (role, send(role))).find(|(_, answer)| answer.code() != 403);
+        let (role, answer) = least.unwrap();
+        let documented = operation["x-role"].as_str().unwrap();
+        assert_eq!(
+            (role, answer.code()),
+            (if roles.contains(&documented) { documented } else { "client" }, 200),
+            "{path}"
+        );
+        if let Some(content) =
+            resolved(&spec, &operation["responses"]["200"])["content"].get("application/json")
+        {
+            let (schema, answer) = (resolved(&spec, &content["schema"]), answer.json());
+            assert!(
+                answer.as_object().unwrap().keys().all(|key| schema["properties"].get(key).is_some()),
+                "{path}: {answer}"
+            );
+            assert!(
+                schema["required"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .all(|key| answer.get(key.as_str().unwrap()).is_some()),
+                "{path}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_reference_lists_exactly_the_functions_that_exist() {
+    let code = "local names = {} for name, value in pairs(_G) do
+                  if type(value) == 'function' and name:find('%u') or name == 'help' then names[#names + 1] = name end
+                end return unpack(names)";
+    let (node, reference) =
+        (Daemon::probe(""), std::fs::read_to_string(project_file("docs/lua-reference.md")).unwrap());
+    let listed: BTreeSet<_> =
+        reference.lines().filter_map(|line| line.strip_prefix("| `")?.split('(').next()).collect();
+    assert_eq!(node.lua(code).split('|').filter(|name| !listed.contains(name)).collect::<Vec<_>>(), [""; 0]);
+    let globals: Vec<_> = listed.into_iter().filter(|name| !name.contains([':', '.'])).collect();
+    assert_eq!(
+        node.lua(&format!(
+            "for name in ('{}'):gmatch('%S+') do assert(_G[name], name) end",
+            globals.join(" ")
+        )),
+        ""
+    );
+}
