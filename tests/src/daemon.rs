@@ -1,4 +1,5 @@
 use std::ops::{Deref, DerefMut};
+use std::path::Path;
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -34,7 +35,11 @@ impl DerefMut for Daemon {
 impl Daemon {
     /// Not started yet, and with no flags and no configuration.
     pub fn bare(name: &'static str) -> Self {
-        let mut process = Process::new(binary(name));
+        Self::of_program(name, &binary(name))
+    }
+
+    pub fn of_program(name: &'static str, program: &Path) -> Self {
+        let mut process = Process::new(program);
         let home = process.file("home");
         process.command.env("HOME", home).env("NO_PROXY", "*");
         for variable in ["XDG_STATE_HOME", "STATE_DIRECTORY", "WFORCE_HTTP_PASSWORD", "JOURNAL_STREAM"] {
@@ -143,6 +148,11 @@ impl Daemon {
             .as_str()
             .unwrap()
             .to_owned()
+    }
+
+    #[track_caller]
+    pub fn wait_until_ready(&self) {
+        crate::wait_until("readiness", || self.send("GET /command/readyz", &[], b"").code() == 200);
     }
 
     pub fn client(&self) -> Command {

@@ -3,6 +3,7 @@
 mod daemon;
 mod dovecot;
 pub mod http;
+mod link;
 mod process;
 mod receiver;
 mod servers;
@@ -12,9 +13,10 @@ use std::time::{Duration, Instant};
 
 pub use daemon::{Daemon, KEY, PASSWORD, PROBE};
 pub use dovecot::Dovecot;
+pub use link::Link;
 pub use process::{Process, free_port, run};
 pub use receiver::{Delivery, Receiver};
-pub use servers::Redis;
+pub use servers::{Nats, Redis};
 
 /// Generous, as it matters only when a test fails.
 pub const PATIENCE: Duration = Duration::from_secs(45);
@@ -44,7 +46,8 @@ pub fn project_file(path: &str) -> PathBuf {
 
 /// A binary of the same build as the running test.
 pub fn binary(name: &str) -> PathBuf {
-    let path = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join(name);
+    let own = std::env::current_exe().unwrap();
+    let path = own.ancestors().skip(1).find(|folder| !folder.ends_with("deps")).unwrap().join(name);
     assert!(path.exists(), "{} is not built; use tests/run or cargo test --workspace", path.display());
     path
 }

@@ -1,6 +1,12 @@
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::{Process, run, wait_until};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::Value;
+
+use crate::{Process, http, run, wait_until};
 
 pub struct Redis(pub Process);
 
@@ -34,5 +40,71 @@ impl Redis {
         let mut command = Command::new("redis-cli");
         command.env("REDISCLI_AUTH", Self::PASSWORD).args(["-p", &self.0.port.to_string()]).args(words);
         run(&mut command, "").1.trim().to_owned()
+    }
+}
+
+pub struct Nats(pub Process);
+
+impl Nats {
+    /// Debian's, which ignores newer options without a word.
+    pub fn old() -> PathBuf {
+        "/usr/sbin/nats-server".into()
+    }
+
+    pub fn current() -> PathBuf {
+        crate::binary("../tools/bin/nats-server")
+    }
+
+    /// Not started yet.
+    pub fn prepare(program: &Path, config: &str) -> Self {
+        let mut process = Process::new(program);
+        process.write("nats.conf", format!("listen: 127.0.0.1:{}\n{config}\n", process.port));
+        process.command.args(["-c", "nats.conf"]);
+        Self(process)
+    }
+
+    /// With JetStream, and `more` configuration.
+    pub fn start(program: &Path, more: &str) -> Self {
+        let mut nats = Self::prepare(program, &format!("jetstream {{ store_dir: data }}\n{more}"));
+        nats.0.start();
+        nats
+    }
+
+    pub fn lose_disk(&mut self) {
+        self.0.kill();
+        std::fs::remove_dir_all(self.0.file("data")).unwrap();
+        self.0.start();
+    }
+
+    /// Publishes, and returns the answer: JetStream's acknowledgement, or the result of a call to its API.
+    pub fn request(&self, subject: &str, payload: &[u8]) -> Value {
+        let mut stream = &http::connect(self.0.port);
+        let head = format!(
+            "CONNECT {{\"verbose\":false}}\r\nSUB answer 1\r\nPUB {subject} answer {}\r\n",
+            payload.len()
+        );
+        stream.write_all(&[head.as_bytes(), payload, b"\r\n"].concat()).unwrap();
+        let mut lines = BufReader::new(stream)
+            .lines()
+            .map(Result::unwrap)
+            .skip_while(|line| !line.starts_with("MSG answer"));
+        serde_json::from_str(&lines.nth(1).unwrap()).unwrap()
+    }
+
+    /// The subjects and payloads in one of the default cluster's streams.
+    pub fn stored(&self, stream: &str) -> Vec<(String, Vec<u8>)> {
+        let state =
+            self.request(&format!("$JS.API.STREAM.INFO.wforce-default-{stream}"), b"")["state"].take();
+        let places =
+            state["first_seq"].as_u64().unwrap_or(1).max(1)..=state["last_seq"].as_u64().unwrap_or(0);
+        let message = |seq| {
+            let get = format!("$JS.API.STREAM.MSG.GET.wforce-default-{stream}");
+            let message = self.request(&get, format!("{{\"seq\":{seq}}}").as_bytes())["message"].take();
+            (
+                message["subject"].as_str().unwrap().to_owned(),
+                BASE64_STANDARD.decode(message["data"].as_str().unwrap()).unwrap(),
+            )
+        };
+        places.map(message).collect()
     }
 }

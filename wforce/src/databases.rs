@@ -2,22 +2,28 @@
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
 use parking_lot::Mutex;
 use wforce_model::{Timestamp, address};
+use wforce_replica::Journal;
 use wforce_service::Service;
-use wforce_stats::{Accuracy, Database, Limits};
+use wforce_stats::{Accuracy, Database, Limits, Update};
 
 use crate::settings::{DbSettings, Settings};
+
+const NOT_SHARED: u16 = u16::MAX;
 
 /// A database and the settings that its every call needs.
 pub(crate) struct StatsDb {
     pub name: String,
-    pub counts: Database,
+    pub counts: Arc<Database>,
+    journal: OnceLock<Arc<Journal>>,
+    /// The database's number in the journal, or `NOT_SHARED`.
+    shared_as: AtomicU16,
     v4_prefix: AtomicU8,
     v6_prefix: AtomicU8,
 }
@@ -36,6 +42,19 @@ impl StatsDb {
         self.counts.set_limits(settings.limits(accuracy));
         self.v4_prefix.store(settings.v4_prefix, Relaxed);
         self.v6_prefix.store(settings.v6_prefix, Relaxed);
+    }
+
+    pub(crate) fn share(&self, journal: &Arc<Journal>, number: Option<u16>) {
+        self.journal.get_or_init(|| journal.clone());
+        self.shared_as.store(number.unwrap_or(NOT_SHARED), Relaxed);
+    }
+
+    /// An update of this node's own.
+    pub(crate) fn write(&self, key: &[u8], update: Update, now: Timestamp) {
+        match (self.journal.get(), self.shared_as.load(Relaxed)) {
+            (None, _) | (_, NOT_SHARED) => self.counts.write(key, update, now),
+            (Some(journal), number) => journal.write(number, &self.counts, key, update, now),
+        }
     }
 
     /// The network, cut to this database's prefix.
@@ -69,10 +88,13 @@ impl Databases {
         known.get(name).and_then(Weak::upgrade).unwrap_or_else(|| {
             let limits =
                 Limits { windows, max_keys: DbSettings::DEFAULT_MAX_KEYS, accuracy: Accuracy::default() };
-            let counts = Database::new(window_secs, limits);
+            let counts = Database::new(window_secs, limits).into();
+            let (journal, shared_as) = (OnceLock::new(), NOT_SHARED.into());
             let db = Arc::new(StatsDb {
                 name: name.to_owned(),
                 counts,
+                journal,
+                shared_as,
                 v4_prefix: 32.into(),
                 v6_prefix: 128.into(),
             });

@@ -1,6 +1,7 @@
 //! The wforce daemon: answers `allow` and takes `report`.
 
 mod built_in;
+mod cluster;
 mod commands;
 mod databases;
 mod dump;

@@ -1,30 +1,38 @@
 //! The node's black and white lists. Every change passes through here, and on to the stores, the log and the events.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use prometheus::IntCounter;
 use wforce_health::Throttle;
-use wforce_lists::{Color, Entry, List};
+use wforce_lists::{Color, Entry, List, Version};
 use wforce_model::{Event, EventKind, Key, Timestamp};
 use wforce_service::{Failure, Metrics};
 
 use crate::events::Events;
 use crate::log_lines;
+use crate::settings::Settings;
 use crate::store::Backlog;
 
 /// How long a command waits for the state folder before it reports a failure.
 const DISK_PATIENCE: Duration = Duration::from_secs(10);
 const REDIS_PATIENCE: Duration = Duration::from_secs(1);
+/// How long the deletion of an entry that we have not heard of waits for that entry.
+const BLIND_DELETION: Duration = Duration::from_secs(24 * 3600);
 
 pub(crate) struct Lists {
     lists: [List; 2],
-    pub max_len: AtomicUsize,
+    /// Breaks ties between changes made at the same time on different nodes.
+    node: u64,
+    max_len: AtomicUsize,
+    persists_replicated: [AtomicBool; 2],
     /// What the state folder has yet to get.
     pub unsaved: Backlog,
     /// What Redis has yet to get, by [`Color`].
     pub unsent: [Backlog; 2],
+    /// What the cluster has yet to get.
+    pub unshared: Backlog,
     events: Arc<Events>,
     evictions: IntCounter,
     eviction_log: Throttle,
@@ -42,30 +50,45 @@ impl Lists {
     pub(crate) fn new(metrics: &Metrics, events: Arc<Events>) -> Self {
         Self {
             lists: Default::default(),
+            node: wforce_bus::random_id(),
             max_len: usize::MAX.into(),
+            persists_replicated: Default::default(),
             unsaved: Backlog::default(),
             unsent: Default::default(),
+            unshared: Backlog::default(),
             events,
             evictions: metrics.counter("list_evictions_total", "Entries removed early from a full list"),
             eviction_log: Throttle::default(),
         }
     }
 
-    pub(crate) fn add(&self, color: Color, key: Key, seconds: u32, reason: &str, now: Timestamp) {
-        let entry = Arc::new(Entry::new(key, now.plus(Duration::from_secs(seconds.into())), reason));
-        self[color].insert(entry.clone());
-        self.store(color, &entry.key);
-        log_lines::entry_added(color, &entry, seconds);
-        let kind = [EventKind::AddBl, EventKind::AddWl][color as usize];
-        self.events.publish(&Event::List(kind, &entry.key, Some((seconds, &entry.reason))));
-        if self[color].len() > self.max_len.load(Relaxed) {
-            self.remove_one_due(color, now);
+    pub(crate) fn apply(&self, settings: &Settings) {
+        self.max_len.store(settings.max_list_len, Relaxed);
+        for (color, list) in Color::ALL.into_iter().zip(&settings.lists) {
+            self.persists_replicated[color as usize].store(list.persists_replicated, Relaxed);
+            self[color]
+                .keeps_graves
+                .fetch_or(list.is_persistent || settings.toolkit.membership.is_some(), Relaxed);
         }
     }
 
-    pub(crate) fn remove(&self, color: Color, key: &Key) {
-        if self[color].remove(key).is_some() {
-            self.unsaved.push(color, key);
+    pub(crate) fn add(&self, color: Color, key: Key, seconds: u32, reason: &str, now: Timestamp) {
+        let entry = Entry::new(key.clone(), now.plus(Duration::from_secs(seconds.into())), reason);
+        let reason = entry.reason.clone();
+        self.change(color, entry, now);
+        log_lines::entry_added(color, &key, seconds, &reason);
+        self.events.publish(&Event::List(
+            [EventKind::AddBl, EventKind::AddWl][color as usize],
+            &key,
+            Some((seconds, &reason)),
+        ));
+        self.hold_at_cap(color, now);
+    }
+
+    /// Even if we have no such entry, a sibling or Redis may.
+    pub(crate) fn remove(&self, color: Color, key: &Key, now: Timestamp) {
+        let kept_until = self[color].get(key, now).map_or(now.plus(BLIND_DELETION), |entry| entry.kept_until);
+        if self.change(color, Entry::deletion(key.clone(), kept_until), now) {
             log_lines::entry_removed(color, key);
             self.events.publish(&Event::List(
                 [EventKind::DelBl, EventKind::DelWl][color as usize],
@@ -73,27 +96,62 @@ impl Lists {
                 None,
             ));
         }
-        // Redis may have an entry that we have yet to load.
-        self.unsent[color as usize].push(color, key);
     }
 
-    /// Takes an entry from Redis, unless it has expired or its key has a change on its way there.
-    pub(crate) fn adopt(&self, color: Color, entry: Entry) -> bool {
-        let is_wanted =
-            entry.expires > Timestamp::now() && !self.unsent[color as usize].contains(color, &entry.key);
-        // Redis has whole seconds, so an entry from the state folder may be the same one.
-        let is_known = self[color]
-            .get(&entry.key, Timestamp(0))
-            .is_some_and(|known| known.expires.secs() == entry.expires.secs());
-        if is_wanted && !is_known {
-            self[color].insert(entry.into());
+    /// Returns whether there was an entry before.
+    fn change(&self, color: Color, entry: Entry, now: Timestamp) -> bool {
+        let key = entry.key.clone();
+        let existed = self[color].change(entry, self.node, now).is_some();
+        if existed || self[color].record(&key).is_some() {
+            [&self.unsaved, &self.unsent[color as usize], &self.unshared]
+                .iter()
+                .for_each(|store| store.push(color, &key));
         }
-        is_wanted
+        existed
     }
 
-    fn store(&self, color: Color, key: &Key) {
-        self.unsaved.push(color, key);
-        self.unsent[color as usize].push(color, key);
+    /// Takes a sibling's change. Returns whether we know better.
+    pub(crate) fn merge(&self, color: Color, entry: Entry) -> bool {
+        let (key, now) = (entry.key.clone(), Timestamp::now());
+        let merged = self[color].merge(entry, now);
+        if merged.has_changed {
+            self.unsaved.push(color, &key);
+            if self.persists_replicated[color as usize].load(Relaxed) {
+                self.unsent[color as usize].push(color, &key);
+            }
+            self.hold_at_cap(color, now);
+        }
+        merged.is_outdated
+    }
+
+    /// Takes an entry from Redis, unless we know of a later change. Returns whether it is in force.
+    pub(crate) fn adopt(&self, color: Color, entry: Entry) -> bool {
+        let (key, now) = (entry.key.clone(), Timestamp::now());
+        // Redis does not say when an entry was made, so it loses to any change that a sibling knows of.
+        let oldest = Version { time: Timestamp(0), node: entry.expires.0 };
+        match self[color].record(&key) {
+            _ if entry.expires <= now || self.unsent[color as usize].contains(color, &key) => return false,
+            None => _ = self[color].merge(Entry { version: oldest, ..entry }, now),
+            Some(known) if known.expires.secs() == entry.expires.secs() => return true,
+            // We replaced or deleted that entry, and stopped before Redis heard of it.
+            Some(known) if entry.expires <= known.kept_until => {
+                self.unsent[color as usize].push(color, &key);
+                return false;
+            }
+            Some(_) => _ = self[color].change(entry, self.node, now),
+        }
+        self.unshared.push(color, &key);
+        true
+    }
+
+    fn hold_at_cap(&self, color: Color, now: Timestamp) {
+        if self[color].len() > self.max_len.load(Relaxed) {
+            self.remove_one_due(color, now);
+        }
+    }
+
+    pub(crate) fn has_evicted(&self) -> bool {
+        self.evictions.get() > 0
     }
 
     /// False if nothing was due.
@@ -103,14 +161,13 @@ impl Lists {
             self.evictions.inc();
             self.eviction_log
                 .warn(format_args!("the {} is full, so entries go early; see setMaxListSize", color.name()));
-            self.store(color, &entry.key);
+            [&self.unsaved, &self.unsent[color as usize]]
+                .iter()
+                .for_each(|store| store.push(color, &entry.key));
         }
         log_lines::entry_removed(color, &entry.key);
-        self.events.publish(&Event::List(
-            [EventKind::ExpireBl, EventKind::ExpireWl][color as usize],
-            &entry.key,
-            None,
-        ));
+        let event = Event::List([EventKind::ExpireBl, EventKind::ExpireWl][color as usize], &entry.key, None);
+        self.events.publish(&event);
         true
     }
 
@@ -119,6 +176,7 @@ impl Lists {
         loop {
             for color in Color::ALL {
                 while self.remove_one_due(color, Timestamp::now()) {}
+                while self[color].remove_old_grave(Timestamp::now(), self.max_len.load(Relaxed)) {}
             }
             std::thread::sleep(Duration::from_millis(250));
         }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use wforce_lists::{Color, Entry};
+use wforce_lists::Color;
 use wforce_model::text::{Quoted, Word};
 use wforce_model::{Attrs, Decision, Key, Login};
 use wforce_service::logging::NOTICE;
@@ -52,8 +52,8 @@ fn list_key(color: Color, key: &Key) -> String {
     format!("{}Entry {kind}_{list}: {kind}={}", list.to_uppercase(), Word(key.text()))
 }
 
-pub(crate) fn entry_added(color: Color, entry: &Entry, seconds: u32) {
-    let (key, reason) = (list_key(color, &entry.key), Quoted(&entry.reason));
+pub(crate) fn entry_added(color: Color, key: &Key, seconds: u32, reason: &str) {
+    let (key, reason) = (list_key(color, key), Quoted(reason));
     log::info!(target: NOTICE, "add{key} expire_secs={seconds} reason={reason}");
 }
 

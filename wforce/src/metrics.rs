@@ -5,6 +5,7 @@ use wforce_lists::Color;
 use wforce_model::KeyKind;
 use wforce_service::Metrics;
 
+use crate::cluster::ClusterMetrics;
 use crate::lists::Lists;
 use crate::settings::Settings;
 
@@ -19,6 +20,7 @@ pub(crate) struct NodeMetrics {
     keys: IntGaugeVec,
     evictions: IntCounterVec,
     pub failed_saves: IntCounter,
+    pub cluster: ClusterMetrics,
 }
 
 impl NodeMetrics {
@@ -49,6 +51,7 @@ impl NodeMetrics {
                 "Keys removed from a full stats database",
                 &["db"],
             ),
+            cluster: ClusterMetrics::new(metrics),
             failed_saves: metrics.counter("state_write_errors_total", "Failed writes to the state folder"),
         }
     }
@@ -74,6 +77,7 @@ impl NodeMetrics {
         self.backlog
             .with_label_values(&["redis"])
             .set(lists.unsent.iter().map(|unsent| unsent.len() as i64).sum());
+        self.backlog.with_label_values(&["bus"]).set(lists.unshared.len() as i64);
         self.keys.reset();
         for (name, settings) in &settings.databases {
             self.keys.with_label_values(&[name]).set(settings.db.counts.len() as i64);

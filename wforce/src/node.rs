@@ -1,7 +1,6 @@
 //! One wforce: its parts, and how they start and stop.
 
 use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use wforce_model::Attrs;
@@ -10,6 +9,7 @@ use wforce_service::{Daemon, Failure, Reply, Route, Service, StateDir};
 use wforce_toolkit::Toolkit;
 
 use crate::built_in::BuiltIn;
+use crate::cluster::Cluster;
 use crate::commands::{self, Command, Request};
 use crate::databases::{self, Databases};
 use crate::events::Events;
@@ -24,6 +24,7 @@ pub(crate) struct Node {
     pub service: Arc<Service<Settings>>,
     pub toolkit: Arc<Toolkit>,
     pub events: Arc<Events>,
+    pub cluster: Arc<OnceLock<Arc<Cluster>>>,
     pub sinks: Sinks,
     pub databases: Databases,
     pub lists: Lists,
@@ -46,7 +47,8 @@ impl Daemon for Node {
 
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
         let toolkit = Toolkit::new(&service);
-        let events = Arc::new(Events::new(service.clone(), toolkit.clone()));
+        let cluster = Arc::default();
+        let events = Arc::new(Events::new(service.clone(), toolkit.clone(), Arc::clone(&cluster)));
         Arc::new(Self {
             sinks: Sinks::new(&service.metrics),
             redis: RedisLists::new(&service.metrics),
@@ -59,12 +61,14 @@ impl Daemon for Node {
             built_in: OnceLock::new(),
             service,
             toolkit,
+            cluster,
             events,
         })
     }
 
     fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
         functions::register(self, library);
+        wforce_toolkit::register_bus(library);
         self.toolkit.register(library);
         wforce_toolkit::register_event_hooks(&self.toolkit, library);
     }
@@ -78,12 +82,23 @@ impl Daemon for Node {
         for database in settings.databases.values() {
             database.db.apply(database, settings.accuracy);
         }
-        self.lists.max_len.store(settings.max_list_len, Relaxed);
+        self.lists.apply(settings);
+        match self.cluster.get() {
+            Some(cluster) => cluster.apply(settings),
+            None if settings.toolkit.membership.is_some() && self.service.running().is_some() => {
+                log::warn!("joining a cluster needs a restart");
+            }
+            None => {}
+        }
         self.toolkit.apply(&settings.toolkit);
         self.redis.apply(self, settings);
     }
 
-    async fn start(self: &Arc<Self>, state: Option<Arc<StateDir>>) {
+    async fn start(self: &Arc<Self>, settings: &Settings, state: Option<Arc<StateDir>>) -> io::Result<()> {
+        if let Some((membership, key)) = settings.toolkit.membership.clone().zip(settings.service.key) {
+            self.cluster.get_or_init(|| Cluster::new(self, membership, key)).apply(settings);
+            self.lists.unshared.set_enabled(true);
+        }
         if let Some(folder) = state {
             self.store.get_or_init(|| Store::start(self.clone(), folder));
         }
@@ -91,6 +106,7 @@ impl Daemon for Node {
         let (sweeper, expirer) = (self.clone(), self.clone());
         std::thread::spawn(move || databases::sweep_forever(&sweeper.service));
         std::thread::spawn(move || expirer.lists.expire_forever());
+        self.cluster.get().map_or(Ok(()), |cluster| cluster.start(self))
     }
 
     fn announce(&self) {
@@ -100,6 +116,9 @@ impl Daemon for Node {
     }
 
     async fn stop(&self) {
+        if let Some(cluster) = self.cluster.get() {
+            cluster.flush(self).await;
+        }
         if let Some(store) = self.store.get() {
             store.save_all();
         }
@@ -107,7 +126,7 @@ impl Daemon for Node {
     }
 
     fn is_ready(&self) -> bool {
-        true
+        self.cluster.get().is_none_or(|cluster| cluster.is_ready())
     }
 
     async fn handle(self: &Arc<Self>, command: Command, request: &Request<'_>) -> Result<Reply, Failure> {
@@ -128,6 +147,7 @@ impl Daemon for Node {
 
     fn measure(&self) {
         self.toolkit.measure();
+        self.metrics.cluster.measure(self);
         if let Some(running) = self.service.running() {
             self.metrics.measure(&self.lists, &running.settings);
         }

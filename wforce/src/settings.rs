@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use wforce_lists::Color;
 use wforce_model::KeyKind;
+use wforce_replica::NamedDb;
 use wforce_service::ServiceSettings;
 use wforce_stats::{Accuracy, Field, Limits};
 use wforce_toolkit::ToolkitSettings;
@@ -85,6 +86,10 @@ pub(crate) struct DbSettings {
 
 impl DbSettings {
     pub(crate) const DEFAULT_MAX_KEYS: usize = 524_288;
+
+    pub(crate) fn named(&self) -> NamedDb {
+        NamedDb { name: self.db.name.clone(), counts: self.db.counts.clone(), fields: self.fields.clone() }
+    }
 
     pub(crate) fn limits(&self, accuracy: Accuracy) -> Limits {
         Limits { windows: self.windows, max_keys: self.max_keys, accuracy }

@@ -1,6 +1,7 @@
-//! A list's entries by key, network, age and expiry.
+//! A list's entries by key, network, age and expiry, and its graves.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -17,6 +18,8 @@ pub(crate) struct Index {
     by_network: JointPrefixMap<IpNet, Arc<Entry>>,
     by_age: BTreeMap<(KeyKind, u64), Arc<Entry>>,
     by_expiry: BTreeSet<(Timestamp, KeyKind, u64)>,
+    graves: HashMap<Key, Arc<Entry>>,
+    graves_by_end: BTreeMap<(Timestamp, Key), Arc<Entry>>,
 }
 
 impl Index {
@@ -31,7 +34,38 @@ impl Index {
         self.by_key.insert(entry.key.clone(), (self.added, entry));
     }
 
+    /// The key must not be present.
+    pub(crate) fn bury(&mut self, grave: Arc<Entry>) {
+        self.graves_by_end.insert((grave.kept_until, grave.key.clone()), grave.clone());
+        self.graves.insert(grave.key.clone(), grave);
+    }
+
+    pub(crate) fn remove_old_grave(&mut self, now: Timestamp, max_len: usize) -> bool {
+        let old = self
+            .graves_by_end
+            .first_entry()
+            .filter(|first| first.key().0 <= now || self.graves.len() > max_len);
+        old.and_then(|old| self.graves.remove(&old.remove().key)).is_some()
+    }
+
+    pub(crate) fn graves_len(&self) -> usize {
+        self.graves.len()
+    }
+
+    pub(crate) fn graves_after(&self, last: Option<&Entry>) -> impl Iterator<Item = &Arc<Entry>> + use<'_> {
+        let start = last.map_or(Unbounded, |last| Excluded((last.kept_until, last.key.clone())));
+        self.graves_by_end.range((start, Unbounded)).map(|(_, grave)| grave)
+    }
+
+    pub(crate) fn record(&self, key: &Key) -> Option<&Arc<Entry>> {
+        self.get(key).or_else(|| self.graves.get(key))
+    }
+
+    /// Removes an entry or a grave, and returns it if it is an entry.
     pub(crate) fn remove(&mut self, key: &Key) -> Option<Arc<Entry>> {
+        if let Some(grave) = self.graves.remove(key) {
+            self.graves_by_end.remove(&(grave.kept_until, key.clone()));
+        }
         let (number, entry) = self.by_key.remove(key)?;
         if let Some(network) = key.network() {
             self.by_network.remove(&network);

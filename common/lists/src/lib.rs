@@ -1,16 +1,21 @@
 //! Black and white lists. No I/O, no Lua, and the time is an argument.
+//!
+//! Of two changes to one key the one with the higher [`Version`] wins, in whatever order they arrive. For that, an
+//! entry that has gone leaves a grave for as long as any entry that it replaced would have lived.
 
+mod entry;
 mod index;
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use ipnet::IpNet;
 use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
-use wforce_model::{Key, KeyKind, Timestamp, text};
+use wforce_model::{Key, KeyKind, Timestamp};
 
+pub use crate::entry::{Entry, Record, Version};
 use crate::index::Index;
 
 /// The names in lower case are a stored format.
@@ -35,24 +40,19 @@ impl Color {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Entry {
-    pub key: Key,
-    pub expires: Timestamp,
-    pub reason: Box<str>,
-}
+const PAGE: usize = 1024;
 
-impl Entry {
-    /// Longer reasons are cut.
-    pub const MAX_REASON_LEN: usize = 1024;
-
-    pub fn new(key: Key, expires: Timestamp, reason: &str) -> Self {
-        Self { key, expires, reason: text::truncate(reason, Self::MAX_REASON_LEN).into() }
-    }
+#[derive(Debug, PartialEq, Eq)]
+pub struct Merged {
+    pub has_changed: bool,
+    /// We know more than the sender did, so others may need to hear it.
+    pub is_outdated: bool,
 }
 
 #[derive(Default)]
 pub struct List {
+    /// A lone node needs none.
+    pub keeps_graves: AtomicBool,
     index: RwLock<Index>,
     /// By kind. Lets a look-up skip the lock, and the making of a key, where there is nothing to find.
     sizes: [AtomicUsize; 5],
@@ -71,31 +71,89 @@ impl List {
         self.len() == 0
     }
 
-    /// Replaces any entry with the same key.
-    pub fn insert(&self, entry: Arc<Entry>) {
+    /// Makes a change of this node's, which wins over all that it has seen. A deletion has no `expires`.
+    /// Returns the live entry that it replaces.
+    pub fn change(&self, mut entry: Entry, node: u64, now: Timestamp) -> Option<Arc<Entry>> {
         let mut index = self.index.write();
-        if index.remove(&entry.key).is_none() {
-            self.sizes[entry.key.kind() as usize].fetch_add(1, Relaxed);
+        let known = index.record(&entry.key);
+        let time = known.map_or(now, |known| now.max(Timestamp(known.version.time.0.saturating_add(1))));
+        entry.version = Version { time, node };
+        entry.kept_until = known.map_or(entry.kept_until, |known| known.kept_until.max(entry.kept_until));
+        self.put(&mut index, entry, now)
+    }
+
+    /// Takes a change from elsewhere.
+    pub fn merge(&self, mut entry: Entry, now: Timestamp) -> Merged {
+        let mut index = self.index.write();
+        let Some(known) = index.record(&entry.key).cloned() else {
+            self.put(&mut index, entry, now);
+            return Merged { has_changed: true, is_outdated: false };
+        };
+        let has_changed = entry.version > known.version || entry.kept_until > known.kept_until;
+        let is_outdated = entry.version < known.version || entry.kept_until < known.kept_until;
+        if has_changed {
+            let kept_until = entry.kept_until.max(known.kept_until);
+            entry = if entry.version > known.version { entry } else { known.duplicate() };
+            self.put(&mut index, Entry { kept_until, ..entry }, now);
         }
-        index.insert(entry);
+        Merged { has_changed, is_outdated }
     }
 
-    pub fn remove(&self, key: &Key) -> Option<Arc<Entry>> {
-        self.remove_from(&mut self.index.write(), key)
+    /// Takes a stored record as it is.
+    pub fn restore(&self, entry: Entry, now: Timestamp) {
+        self.put(&mut self.index.write(), entry, now);
     }
 
-    fn remove_from(&self, index: &mut Index, key: &Key) -> Option<Arc<Entry>> {
-        let entry = index.remove(key)?;
-        self.sizes[key.kind() as usize].fetch_sub(1, Relaxed);
-        Some(entry)
+    fn put(&self, index: &mut Index, entry: Entry, now: Timestamp) -> Option<Arc<Entry>> {
+        let size = &self.sizes[entry.key.kind() as usize];
+        let replaced = index.remove(&entry.key);
+        let is_live = entry.expires > now;
+        match (is_live, &replaced) {
+            (true, None) => _ = size.fetch_add(1, Relaxed),
+            (false, Some(_)) => _ = size.fetch_sub(1, Relaxed),
+            _ => {}
+        }
+        if is_live {
+            index.insert(entry.into());
+        } else if entry.kept_until > now && self.keeps_graves.load(Relaxed) {
+            index.bury(entry.into());
+        }
+        replaced
     }
 
     /// Removes the entry that expires first, if it has expired or the list holds more than `max_len`.
     pub fn remove_due(&self, now: Timestamp, max_len: usize) -> Option<Arc<Entry>> {
         let mut index = self.index.write();
-        let key =
-            index.first_to_expire().filter(|entry| entry.expires <= now || self.len() > max_len)?.key.clone();
-        self.remove_from(&mut index, &key)
+        let due =
+            index.first_to_expire().filter(|entry| entry.expires <= now || self.len() > max_len)?.clone();
+        // One that goes early leaves no grave, which would keep it from coming back when there is room.
+        let kept_until = if due.expires > now { Timestamp(0) } else { due.kept_until };
+        self.put(&mut index, Entry { expires: Timestamp(0), kept_until, ..due.duplicate() }, now)
+    }
+
+    /// Removes a grave that is no longer needed, or one of more than `max_len`. False if there is none.
+    pub fn remove_old_grave(&self, now: Timestamp, max_len: usize) -> bool {
+        self.index.write().remove_old_grave(now, max_len)
+    }
+
+    /// The entry or the grave with exactly this key.
+    pub fn record(&self, key: &Key) -> Option<Arc<Entry>> {
+        self.index.read().record(key).cloned()
+    }
+
+    /// The entries, then the graves. Holds the lock for a page at a time.
+    pub fn records(&self) -> impl Iterator<Item = Arc<Entry>> {
+        let mut last: Option<Arc<Entry>> = None;
+        let graves = std::iter::from_fn(move || {
+            let page: Vec<_> = self.index.read().graves_after(last.as_deref()).take(PAGE).cloned().collect();
+            last = Some(page.last()?.clone());
+            Some(page)
+        });
+        self.all_entries(Timestamp(0)).chain(graves.flatten())
+    }
+
+    pub fn records_len(&self) -> usize {
+        self.len() + self.index.read().graves_len()
     }
 
     /// The entry with exactly this key.
@@ -132,7 +190,7 @@ impl List {
         let mut next = 0;
         let pages = std::iter::from_fn(move || {
             let index = self.index.read();
-            let page = index.in_order(kind, next).take(1024).inspect(|(number, _)| next = number + 1);
+            let page = index.in_order(kind, next).take(PAGE).inspect(|(number, _)| next = number + 1);
             Some(page.map(|(_, entry)| entry.clone()).collect::<Vec<_>>()).filter(|page| !page.is_empty())
         });
         pages.flatten().filter(move |entry| entry.expires > now)
@@ -141,63 +199,5 @@ impl List {
     /// The live entries, kind by kind.
     pub fn all_entries(&self, now: Timestamp) -> impl Iterator<Item = Arc<Entry>> {
         KeyKind::ALL.into_iter().flat_map(move |kind| self.entries(kind, now))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn list_of(entries: &[(KeyKind, &str, u64)]) -> List {
-        let list = List::default();
-        for (kind, text, expires) in entries {
-            list.insert(Entry::new(Key::parse(*kind, text).unwrap(), Timestamp(*expires), "").into());
-        }
-        list
-    }
-
-    fn hit(list: &List, address: &str, ja3: Option<&str>, now: u64) -> Option<String> {
-        list.check(address.parse().unwrap(), "ann", ja3, Timestamp(now))
-            .map(|entry| entry.key.text().to_owned())
-    }
-
-    #[test]
-    fn entries_apply_in_order_until_they_expire() {
-        let in_order = [
-            (KeyKind::Ip, "192.0.2.0/25", 1),
-            (KeyKind::Ip, "192.0.0.0/16", 2),
-            (KeyKind::Login, "ann", 3),
-            (KeyKind::Ja3, "abc", 4),
-            (KeyKind::IpLogin, "192.0.2.1:ann", 5),
-            (KeyKind::IpJa3, "192.0.2.1:abc", 6),
-        ];
-        let list = list_of(&in_order);
-        for (_, text, expires) in in_order {
-            assert_eq!(hit(&list, "192.0.2.1", Some("abc"), expires - 1).unwrap(), text);
-        }
-        assert_eq!(hit(&list, "192.0.2.1", Some("abc"), 6), None);
-        assert_eq!(hit(&list, "2001:db8::1", None, 3), None);
-    }
-
-    #[test]
-    fn a_new_entry_replaces_the_old_expiry() {
-        let list = list_of(&[(KeyKind::Ip, "192.0.2.1", 5), (KeyKind::Ip, "192.0.2.1/32", 50)]);
-        assert_eq!((list.remove_due(Timestamp(10), 9), list.len()), (None, 1));
-        assert!(list.remove_due(Timestamp(50), 9).is_some());
-        assert_eq!((hit(&list, "192.0.2.1", None, 0), list.len()), (None, 0));
-    }
-
-    #[test]
-    fn a_full_list_gives_up_what_expires_first() {
-        let list = list_of(&[(KeyKind::Login, "a", 9), (KeyKind::Login, "b", 7), (KeyKind::Ja3, "c", 8)]);
-        assert_eq!(list.remove_due(Timestamp(0), 2).unwrap().key.text(), "b");
-        assert_eq!(list.remove_due(Timestamp(0), 2), None);
-    }
-
-    #[test]
-    fn listing_goes_oldest_first_across_pages() {
-        let names: Vec<_> = (0..2500).rev().map(|n| n.to_string()).collect();
-        let list = list_of(&names.iter().map(|name| (KeyKind::Login, name.as_str(), 9)).collect::<Vec<_>>());
-        assert!(list.all_entries(Timestamp(0)).map(|entry| entry.key.text().to_owned()).eq(names));
     }
 }

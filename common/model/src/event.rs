@@ -97,6 +97,15 @@ impl Event<'_> {
         }
     }
 
+    /// The login, or else the key, that the event is about.
+    pub fn subject(&self) -> &str {
+        match self {
+            Self::Report(lt) | Self::Allow(lt, _) => &lt.login,
+            Self::Reset(subject) => &subject.name,
+            Self::List(_, key, _) => key.text(),
+        }
+    }
+
     pub fn status(&self) -> i32 {
         if let Self::Allow(_, decision) = self { decision.status } else { 0 }
     }

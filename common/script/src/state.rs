@@ -110,6 +110,11 @@ pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
         context.print(text);
         Ok(())
     });
+    library.section("Loading");
+    library.describe(
+        "onConfigLoaded(function)",
+        "Runs the function after the configuration's last line. An error in it stops the load.",
+    );
     library.glue("files", include_str!("glue/files.lua"));
     library.glue("scripts", include_str!("glue/scripts.lua"));
 }

@@ -71,7 +71,11 @@ pub trait Daemon: Send + Sync + Sized + 'static {
     fn apply(self: &Arc<Self>, settings: &Self::Settings);
 
     /// Loads stored state and starts background work, before the HTTP port opens.
-    fn start(self: &Arc<Self>, state: Option<Arc<StateDir>>) -> impl Future<Output = ()>;
+    fn start(
+        self: &Arc<Self>,
+        settings: &Self::Settings,
+        state: Option<Arc<StateDir>>,
+    ) -> impl Future<Output = io::Result<()>>;
 
     /// Called once the ports are open.
     fn announce(&self);

@@ -126,7 +126,7 @@ fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Ou
     let initial = pool.program().settings().as_ref().clone();
     let state = initial.state_dir.clone().map(StateDir::open).transpose()?;
     loader.activate(&pool)?;
-    service.outside.block_on(daemon.start(state.map(Arc::new)));
+    service.outside.block_on(daemon.start(&pool.program().settings(), state.map(Arc::new)))?;
     pool.program().run_deferred();
 
     let workers = runtime("worker", initial.worker_threads)?.handle();

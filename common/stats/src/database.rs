@@ -2,7 +2,7 @@ use std::hash::BuildHasher;
 use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 
 use parking_lot::Mutex;
 use wforce_model::Timestamp;
@@ -30,9 +30,9 @@ pub struct TooManyFields;
 
 pub struct Database {
     pub(crate) window_secs: NonZeroU32,
-    windows: AtomicU32,
+    pub(crate) windows: AtomicU32,
     pub(crate) max_keys: AtomicUsize,
-    accuracy: Mutex<Accuracy>,
+    pub(crate) accuracy: Mutex<Accuracy>,
     /// Only grows, so that a [`Field`] stays valid.
     pub(crate) fields: Mutex<Vec<(String, FieldKind)>>,
     pub(crate) hasher: KeyHasher,
@@ -41,7 +41,9 @@ pub struct Database {
     pub(crate) writes: AtomicU64,
     pub(crate) evicted: AtomicU64,
     pub(crate) ages: Mutex<ShardAges>,
-    expired_before: AtomicU32,
+    /// Keys have come in that may be older than `ages` allows for.
+    pub(crate) ages_are_stale: AtomicBool,
+    pub(crate) expired_before: AtomicU32,
 }
 
 impl Database {
@@ -58,6 +60,7 @@ impl Database {
             writes: 0.into(),
             evicted: 0.into(),
             ages: Mutex::default(),
+            ages_are_stale: false.into(),
             expired_before: 0.into(),
         }
     }
@@ -95,6 +98,10 @@ impl Database {
         self.len() == 0
     }
 
+    pub fn is_at_cap(&self) -> bool {
+        self.len() >= self.max_keys.load(Relaxed)
+    }
+
     /// Grows with every update, so it tells whether there is anything new to save.
     pub fn writes(&self) -> u64 {
         self.writes.load(Relaxed)
@@ -125,11 +132,29 @@ impl Database {
         (hash, &self.shards[(hash >> 32) as usize % SHARDS])
     }
 
+    /// Whether the window that `at` falls in has yet to pass.
+    pub fn is_live(&self, at: Timestamp, now: Timestamp) -> bool {
+        self.window_at(at.secs()) >= *self.covered(Span::All, now).start()
+    }
+
     /// Applies `update` in the window that `at` falls in.
     pub fn write(&self, key: &[u8], update: Update, at: Timestamp) {
+        self.write_atomically(key, |_| [(update, at)]);
+    }
+
+    /// Applies what `updates` returns, with no other access to the key from its call to the last of them.
+    /// It gets the key as it is stored.
+    pub fn write_atomically<I>(&self, key: &[u8], updates: impl FnOnce(&[u8]) -> I)
+    where
+        I: IntoIterator<Item = (Update, Timestamp)>,
+    {
         let key = &*shorten(key, MAX_KEY_LEN);
         let (hash, shard) = self.locate(key);
-        self.write_locked(&mut shard.lock(), hash, key, update, self.window_at(at.secs()));
+        let mut shard = shard.lock();
+        for (update, at) in updates(key) {
+            self.write_locked(&mut shard, hash, key, update, self.window_at(at.secs()));
+        }
+        drop(shard);
         self.hold_near_cap();
     }
 
@@ -144,6 +169,9 @@ impl Database {
             return;
         };
         let slot = entry.get_mut();
+        if let Some(cut) = shard.cut.as_mut().filter(|cut| slot.written <= cut.written) {
+            cut.preserved.push(slot.clone());
+        }
         slot.written = written;
         match update {
             Update::Add { field, member, amount } => {

@@ -21,7 +21,11 @@ impl Default for ShardAges {
 impl Database {
     /// Removes a few of the keys over the cap. Returns whether there may be more.
     pub(crate) fn evict_step(&self) -> bool {
-        let ShardAges(ages) = &mut *self.ages.lock();
+        let mut ages = self.ages.lock();
+        if self.ages_are_stale.swap(false, Relaxed) {
+            *ages = ShardAges::default();
+        }
+        let ShardAges(ages) = &mut *ages;
         let mut removed = 0;
         while removed < STEP && self.len() > self.max_keys.load(Relaxed) {
             let Some(Reverse((_, index))) = ages.pop() else { break };

@@ -6,6 +6,7 @@ mod cell;
 mod countmin;
 mod database;
 mod eviction;
+mod freeze;
 mod hll;
 mod record;
 mod shard;
@@ -14,6 +15,7 @@ mod transfer;
 use serde::{Deserialize, Serialize};
 
 pub use database::{Database, Limits, SHARDS, TooManyFields};
+pub use freeze::Frozen;
 pub use transfer::{Damaged, Importer, Layout};
 
 /// Longer keys are shortened to their start and a hash.
@@ -51,6 +53,11 @@ pub struct Field {
 impl Field {
     pub fn kind(self) -> FieldKind {
         self.kind
+    }
+
+    /// Its place in the database's [`Layout`].
+    pub fn id(self) -> u8 {
+        self.id
     }
 
     /// The field as a number, for callers that cannot hold a Rust value.

@@ -22,6 +22,15 @@ pub(crate) struct Shard {
     /// Write number and hash of the least recently written keys, oldest last. Found by a scan when they
     /// are first needed, so that a write maintains no list.
     pub eviction_order: Vec<(u64, u64)>,
+    pub cut: Option<Cut>,
+}
+
+/// Holds a shard as it was at one moment, until it is exported.
+pub(crate) struct Cut {
+    /// The last write before that moment.
+    pub written: u64,
+    /// What has been overwritten since.
+    pub preserved: Vec<Slot>,
 }
 
 impl Shard {

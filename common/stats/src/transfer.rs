@@ -10,7 +10,7 @@ use wforce_model::Timestamp;
 
 use crate::cell::Cell;
 use crate::record::Record;
-use crate::shard::Slot;
+use crate::shard::{Cut, Slot};
 use crate::{Database, Field, FieldKind, Span};
 
 /// What it takes to read a database's chunks.
@@ -30,9 +30,13 @@ impl Database {
         Layout { window_secs: self.window_secs, fields: self.fields.lock().clone() }
     }
 
-    /// Appends the keys of one of the [`crate::SHARDS`] shards to `chunk`.
+    /// Appends the keys of one of the [`crate::SHARDS`] shards to `chunk`: as they were at the cut, if
+    /// there is one, which this ends.
     pub fn export_shard(&self, shard: usize, chunk: &mut Vec<u8>) {
-        for slot in &self.shards[shard].lock().slots {
+        let mut shard = self.shards[shard].lock();
+        let Cut { written, preserved } =
+            shard.cut.take().unwrap_or(Cut { written: u64::MAX, preserved: Vec::new() });
+        for slot in shard.slots.iter().filter(|slot| slot.written <= written).chain(&preserved) {
             chunk.extend_from_slice(&slot.written.to_le_bytes());
             chunk.extend_from_slice(&(slot.record.bytes().len() as u32).to_le_bytes());
             chunk.extend_from_slice(slot.record.bytes());
@@ -100,8 +104,7 @@ impl Importer<'_> {
                 self.store(Slot { record: Record::new(key, cells.iter().copied()), written });
             }
         }
-        // Imported keys may be older than the ages on record.
-        *database.ages.lock() = Default::default();
+        database.ages_are_stale.store(true, Relaxed);
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! Webhooks, look-ups and modules for Lua: what the daemons' policies share beyond the service itself.
 
+mod bus;
 mod devices;
 mod dns;
 mod geoip;
@@ -22,6 +23,7 @@ use wforce_script::mlua::{Lua, LuaSerdeExt, Result, Value};
 use wforce_service::Service;
 use wforce_webhook::Hooks;
 
+pub use bus::{Membership, register_bus};
 pub use webhooks::register_event_hooks;
 
 /// How long queued webhooks get when the daemon stops.
@@ -30,6 +32,7 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(3);
 #[derive(Clone, Default, PartialEq)]
 pub struct ToolkitSettings {
     pub webhooks: wforce_webhook::Settings,
+    pub membership: Option<Membership>,
     resolvers: BTreeMap<String, ResolverSettings>,
     geoip: geoip::Databases,
 }

@@ -1,6 +1,8 @@
 //! The real binaries against real servers. One program, so that it is linked once.
 
 mod api;
+mod cluster;
+mod cluster_bus;
 mod connections;
 mod console;
 mod dovecot;

@@ -3,7 +3,7 @@ use std::process::Command;
 use wforce_tests::{Daemon, PASSWORD, PROBE, Process, free_port, run};
 
 /// Makes `NAME.pem` and `NAME.key` in the process's folder.
-fn certificate(process: &Process, name: &str, common_name: &str, how: &str) {
+pub(crate) fn certificate(process: &Process, name: &str, common_name: &str, how: &str) {
     let request = format!("openssl req -newkey rsa:2048 -nodes -subj /CN={common_name} -keyout {name}.key");
     let script = match how {
         "self-signed" => format!("{request} -x509 -out {name}.pem"),

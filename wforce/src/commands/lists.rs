@@ -21,7 +21,7 @@ pub(super) async fn add(node: &Node, color: Color, request: &Request<'_>) -> Res
 }
 
 pub(super) async fn delete(node: &Node, color: Color, request: &Request<'_>) -> Result<Reply, Failure> {
-    node.lists.remove(color, &subject(request).await?.key());
+    node.lists.remove(color, &subject(request).await?.key(), request.now);
     Ok(Reply::OK)
 }
 
@@ -29,7 +29,7 @@ struct Row(Arc<Entry>);
 
 impl Serialize for Row {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Entry { key, expires, reason } = &*self.0;
+        let Entry { key, expires, reason, .. } = &*self.0;
         let expiration = expires.as_expiration();
         serializer.collect_map([
             ("expiration", &*expiration),

@@ -30,6 +30,7 @@ pub(crate) enum Command {
     DeleteEntry(Color),
     Entries(Color),
     Dump,
+    Cluster,
     Ping,
     Stats,
 }
@@ -47,6 +48,7 @@ pub(crate) const ROUTES: &[Route<Command>] = &[
     Route { name: "getBL", method: Get, role: Some(Viewer), command: Command::Entries(Black) },
     Route { name: "getWL", method: Get, role: Some(Viewer), command: Command::Entries(White) },
     Route { name: "dumpEntries", method: Post, role: Some(Admin), command: Command::Dump },
+    Route { name: "cluster", method: Get, role: Some(Viewer), command: Command::Cluster },
     Route { name: "ping", method: Get, role: None, command: Command::Ping },
     Route { name: "stats", method: Get, role: Some(Viewer), command: Command::Stats },
 ];
@@ -68,6 +70,7 @@ pub(crate) async fn handle(
         }
         Command::Entries(color) => Box::pin(lists::show(node, color, request)).await,
         Command::Dump => crate::dump::start(node, request),
+        Command::Cluster => Ok(Reply::json(&crate::cluster::as_json(node))),
         Command::Ping if node.is_ready() => Ok(Reply::OK),
         Command::Ping => Ok(Reply::fixed_json(r#"{"status":"warmup"}"#)),
         Command::Stats => Ok(stats::of_node(node)),

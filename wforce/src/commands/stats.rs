@@ -12,7 +12,7 @@ pub(super) async fn reset(node: &Node, request: &Request<'_>) -> Result<Reply, F
     let subject = subject(request).await?;
     let (kind, address) = (subject.kind.snake_name().replace('_', ":"), subject.address().to_string());
     // First, so that a broken reset function cannot keep a person locked out.
-    node.lists.remove(Color::Black, &subject.key());
+    node.lists.remove(Color::Black, &subject.key(), request.now);
     let succeeded: Option<bool> =
         request.lua(LONG_TIMEOUT).await?.call("reset", (kind, subject.name.as_str(), address)).await?;
     node.events.publish(&Event::Reset(&subject));

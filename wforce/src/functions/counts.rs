@@ -150,9 +150,9 @@ impl Access {
     fn write(&self, key: Vec<u8>, update: Update) {
         let now = self.context.now();
         if self.context.phase() == Phase::Serve {
-            return self.db.counts.write(&key, update, now);
+            return self.db.write(&key, update, now);
         }
         let db = self.db.clone();
-        self.context.effect(move || db.counts.write(&key, update, now));
+        self.context.effect(move || db.write(&key, update, now));
     }
 }

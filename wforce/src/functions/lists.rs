@@ -67,7 +67,8 @@ fn changes(node: &Arc<Node>, library: &mut Library, color: Color, kind: KeyKind,
         "Removes that entry.",
         move |context, lua, mut arguments| {
             let (node, (network, name)) = (removing.clone(), take_key(kind, &mut arguments, lua)?);
-            context.effect(move || node.lists.remove(color, &Key::of(kind, network, &name)));
+            let now = context.now();
+            context.effect(move || node.lists.remove(color, &Key::of(kind, network, &name), now));
             Ok(())
         },
     );

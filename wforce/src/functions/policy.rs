@@ -50,6 +50,10 @@ pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
     );
 
     library.section("Console");
+    let member = node.clone();
+    library.shows("cluster()", "The cluster's members, and how each is doing.", move |_, ()| {
+        crate::cluster::as_text(&member)
+    });
     let node = node.clone();
     library.shows("stats()", "Reports, allow queries and refusals since the start.", move |_, ()| {
         let [reports, allows] =

@@ -61,6 +61,12 @@ impl Backlog {
         self.pending.lock().as_ref().map_or(0, |pending| pending.keys.len())
     }
 
+    /// Whether the store has everything.
+    pub(crate) fn is_settled(&self) -> bool {
+        let changes = self.mark();
+        self.len() == 0 && self.progress.borrow().changes >= changes
+    }
+
     pub(crate) fn is_failing(&self) -> bool {
         self.progress.borrow().failure.is_some()
     }

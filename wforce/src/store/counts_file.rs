@@ -1,13 +1,14 @@
 //! The file `counts`, a snapshot of the stats databases, and `counts.previous`, the one before it.
 
-use std::io::{self, BufReader, Seek};
+use std::io::{self, BufReader};
 use std::sync::Arc;
 
+use wforce_model::Timestamp;
+use wforce_replica::{NamedDb, snapshot};
 use wforce_service::StateDir;
 
-use super::snapshot;
 use crate::node::Node;
-use crate::settings::Settings;
+use crate::settings::{DbSettings, Settings};
 
 const NEWEST: &str = "counts";
 const PREVIOUS: &str = "counts.previous";
@@ -19,37 +20,51 @@ pub(super) struct CountsFile {
     saved_writes: Vec<u64>,
 }
 
-fn writes(settings: &Settings) -> Vec<u64> {
-    settings.databases.values().map(|database| database.db.counts.writes()).collect()
+fn databases(settings: &Settings) -> Vec<NamedDb> {
+    settings.databases.values().map(DbSettings::named).collect()
+}
+
+/// Numbers that change whenever there is something new to save.
+fn writes(node: &Node, settings: &Settings) -> Vec<u64> {
+    let place = node.cluster.get().map(|cluster| cluster.replica.standing().seq);
+    settings.databases.values().map(|database| database.db.counts.writes()).chain(place).collect()
 }
 
 impl CountsFile {
     pub(super) fn load(folder: Arc<StateDir>, node: &Node) -> Self {
         let settings = node.service.running().map(|running| running.settings.clone()).unwrap_or_default();
-        let loads = |name: &&str| {
-            let Some(file) = folder.open_if_present(name) else { return false };
-            let outcome = file.map(BufReader::new).and_then(|mut file| {
-                snapshot::verify(&mut file)?;
-                file.rewind()?;
-                snapshot::restore(file, &settings.databases)
+        let read = |name: &'static str| {
+            let loaded = folder.open_if_present(name)?.and_then(|file| {
+                snapshot::read(BufReader::new(file), &databases(&settings), Timestamp::now())
             });
-            outcome.map_err(|problem| folder.set_aside(name, problem)).is_ok()
+            Some((name, loaded.map_err(|problem| folder.set_aside(name, problem)).ok()?))
         };
-        let loaded = [NEWEST, PREVIOUS].into_iter().find(loads);
-        if let Some(name) = loaded {
-            let keys: usize = settings.databases.values().map(|database| database.db.counts.len()).sum();
-            log::info!("loaded {keys} keys from {}", folder.file(name).display());
+        let (loaded, content) = [NEWEST, PREVIOUS].into_iter().find_map(read).unzip();
+        if let Some((name, content)) = loaded.zip(content) {
+            log::info!("loaded {} keys from {}", content.keys(), folder.file(name).display());
+            for name in &content.unknown {
+                log::warn!(
+                    "the stored counts of {name} are dropped, as the configuration has no such database"
+                );
+            }
+            match node.cluster.get() {
+                Some(cluster) => cluster.replica.install(content, Timestamp::now()),
+                None => content.install(),
+            }
         }
-        Self { newest_is_good: loaded == Some(NEWEST), saved_writes: writes(&settings), folder }
+        Self { newest_is_good: loaded == Some(NEWEST), saved_writes: writes(node, &settings), folder }
     }
 
     /// Does nothing if no count has changed.
     pub(super) fn save(&mut self, node: &Node) -> io::Result<()> {
         let Some(running) = node.service.running() else { return Ok(()) };
-        let writes = writes(&running.settings);
+        let writes = writes(node, &running.settings);
         if writes != self.saved_writes {
+            let replica = node.cluster.get().map(|cluster| &cluster.replica);
             let keep_as = self.newest_is_good.then_some(PREVIOUS);
-            self.folder.replace(NEWEST, keep_as, |out| snapshot::write(out, &running.settings.databases))?;
+            self.folder.replace(NEWEST, keep_as, |out| {
+                snapshot::write(out, &databases(&running.settings), replica)
+            })?;
             (self.newest_is_good, self.saved_writes) = (true, writes);
         }
         Ok(())

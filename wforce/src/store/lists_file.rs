@@ -1,14 +1,12 @@
 //! The file `lists`: a line with the format's version, then a line for each change, as its CRC-32 in hex and
 //! JSON. A damaged line costs only itself. The file is written afresh at start and when it is mostly history.
 
-use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use wforce_lists::{Color, Entry};
-use wforce_model::{Key, KeyKind, Timestamp};
+use wforce_lists::{Color, Entry, Record};
+use wforce_model::Timestamp;
 use wforce_service::StateDir;
 
 use super::backlog::Batch;
@@ -17,20 +15,8 @@ use crate::lists::Lists;
 const NAME: &str = "lists";
 const HEADER: &str = "wforce lists 1";
 
-#[derive(Serialize, Deserialize)]
-struct Change<'a> {
-    list: Color,
-    kind: KeyKind,
-    key: Cow<'a, str>,
-    /// Zero for a deletion.
-    expires: Timestamp,
-    reason: Cow<'a, str>,
-}
-
-fn write_line(out: &mut dyn Write, list: Color, key: &Key, entry: Option<&Entry>) -> io::Result<()> {
-    let (expires, reason) = entry.map_or((Timestamp(0), ""), |entry| (entry.expires, &entry.reason));
-    let change = Change { list, kind: key.kind(), key: key.text().into(), expires, reason: reason.into() };
-    let json = serde_json::to_string(&change)?;
+fn write_line(out: &mut dyn Write, list: Color, entry: &Entry) -> io::Result<()> {
+    let json = serde_json::to_string(&entry.to_record(list))?;
     writeln!(out, "{:08x} {json}", crc32fast::hash(json.as_bytes()))
 }
 
@@ -39,13 +25,8 @@ fn apply_line(line: &[u8], lists: &Lists, now: Timestamp) -> Option<()> {
     u32::from_str_radix(checksum, 16)
         .ok()
         .filter(|checksum| *checksum == crc32fast::hash(json.as_bytes()))?;
-    let change: Change<'_> = serde_json::from_str(json).ok()?;
-    let key = Key::parse(change.kind, &change.key).ok()?;
-    if change.expires > now {
-        lists[change.list].insert(Entry::new(key, change.expires, &change.reason).into());
-    } else {
-        lists[change.list].remove(&key);
-    }
+    let record: Record<'_> = serde_json::from_str(json).ok()?;
+    lists[record.list].restore(record.to_entry()?, now);
     Some(())
 }
 
@@ -78,13 +59,13 @@ impl ListsFile {
     }
 
     pub(super) fn save(&mut self, lists: &Lists, batch: &Batch) -> io::Result<()> {
-        let now = Timestamp::now();
-        let live: usize = Color::ALL.into_iter().map(|color| lists[color].len()).sum();
+        let live: usize = Color::ALL.into_iter().map(|color| lists[color].records_len()).sum();
         let lines = self.lines.take().map(|lines| lines + batch.keys.len());
         if let Some(lines) = lines.filter(|lines| *lines < 2 * live + 10_000 && !batch.has_overflowed) {
             let mut out = Vec::new();
             for (color, key) in &batch.keys {
-                write_line(&mut out, *color, key, lists[*color].get(key, now).as_deref())?;
+                let gone = || Entry::deletion(key.clone(), Timestamp(0)).into();
+                write_line(&mut out, *color, &lists[*color].record(key).unwrap_or_else(gone))?;
             }
             if self.folder.append(NAME, &out).is_ok() {
                 self.lines = Some(lines);
@@ -94,9 +75,7 @@ impl ListsFile {
         self.folder.replace(NAME, None, |out| {
             writeln!(out, "{HEADER}")?;
             Color::ALL.into_iter().try_for_each(|color| {
-                lists[color]
-                    .all_entries(now)
-                    .try_for_each(|entry| write_line(out, color, &entry.key, Some(&entry)))
+                lists[color].records().try_for_each(|entry| write_line(out, color, &entry))
             })
         })?;
         self.lines = Some(live);

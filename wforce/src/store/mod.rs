@@ -4,7 +4,6 @@ mod backlog;
 mod counts_file;
 mod lists_file;
 mod redis_lists;
-mod snapshot;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +12,7 @@ use parking_lot::Mutex;
 use wforce_health::Outage;
 use wforce_service::StateDir;
 
-pub(crate) use backlog::Backlog;
+pub(crate) use backlog::{Backlog, Batch};
 use counts_file::CountsFile;
 use lists_file::ListsFile;
 pub(crate) use redis_lists::RedisLists;

@@ -1,5 +1,5 @@
 -- Runs the configuration and console commands, and shows what a command returns.
--- luacheck: globals print
+-- luacheck: globals print onConfigLoaded
 
 ---@type Host
 local host = ...
@@ -43,13 +43,22 @@ function print(...) host.print(joined(tostring, ...)) end
 ---@type function[] These run once the whole configuration has.
 host.final_checks = {}
 
+---@param check function
+function onConfigLoaded(check) table.insert(host.final_checks, check) end
+
 ---@param text string
 ---@param name string
 function host.entries.configure(text, name)
   local chunk, problem = load(text, "@" .. name)
   if not chunk then error(problem, 0) end
+  local built_in_checks = #host.final_checks
   chunk()
-  for _, check in ipairs(host.final_checks) do check() end
+  -- The configuration's own come last in the list, and may register what ours look for.
+  for index = built_in_checks + 1, math.huge do
+    if not host.final_checks[index] then break end
+    host.final_checks[index]()
+  end
+  for index = 1, built_in_checks do host.final_checks[index]() end
 end
 
 ---@return string?
@@ -62,7 +71,9 @@ end
 ---@return string?
 function host.entries.command(text, name)
   local chunk, problem = load("return " .. text, "@" .. name)
+  -- As an argument, a call is no tail call, which would leave its errors without a place.
+  if chunk then chunk = load("return (...)(" .. text .. "\n)", "@" .. name) or chunk end
   if not chunk then chunk, problem = load(text, "@" .. name) end
   if not chunk then error(problem, 0) end
-  return answer(chunk())
+  return answer(chunk(function(...) return ... end))
 end

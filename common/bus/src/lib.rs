@@ -1,0 +1,20 @@
+//! A cluster's sealed streams and messages on NATS.
+
+mod connection;
+mod events;
+mod messages;
+mod seal;
+mod settings;
+mod streams;
+
+pub use connection::{Bus, Error};
+pub use events::{BusEvent, EventBatch, Outbox, PARTITIONS};
+pub use messages::{Incoming, Subscription};
+pub use seal::{Keys, Opened, Rejected};
+pub use settings::{BusSettings, Retention, Stream};
+pub use streams::{Extent, Reader, Stored};
+
+/// A random number that is not zero, to name a boot, a stream or a transfer.
+pub fn random_id() -> u64 {
+    getrandom::u64().expect("the operating system provides random numbers").max(1)
+}

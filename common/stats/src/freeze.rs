@@ -1,0 +1,57 @@
+//! The two moments at which a whole database stands still. Each takes microseconds, whatever its size.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::MutexGuard;
+
+use crate::shard::{Cut, Shard};
+use crate::{Database, Limits};
+
+/// Holds every shard's lock.
+pub struct Frozen<'a> {
+    database: &'a Database,
+    shards: Vec<MutexGuard<'a, Shard>>,
+}
+
+impl Database {
+    pub fn freeze(&self) -> Frozen<'_> {
+        Frozen { database: self, shards: self.shards.iter().map(|shard| shard.lock()).collect() }
+    }
+
+    /// Ends a cut whose shards will not all be exported.
+    pub fn abandon_cut(&self) {
+        self.shards.iter().for_each(|shard| shard.lock().cut = None);
+    }
+
+    /// An empty database that can be filled and then take this one's place.
+    pub fn empty_twin(&self) -> Self {
+        let windows = self.windows().try_into().unwrap_or(std::num::NonZeroU32::MIN);
+        let limits =
+            Limits { windows, max_keys: self.max_keys.load(Relaxed), accuracy: *self.accuracy.lock() };
+        Self {
+            hasher: self.hasher.clone(),
+            fields: self.fields.lock().clone().into(),
+            ..Self::new(self.window_secs, limits)
+        }
+    }
+}
+
+impl Frozen<'_> {
+    /// Makes the next export of each shard show this moment, while writes go on.
+    pub fn cut(&mut self) {
+        let written = self.database.writes();
+        self.shards.iter_mut().for_each(|shard| shard.cut = Some(Cut { written, preserved: Vec::new() }));
+    }
+
+    /// Exchanges content with a [`Database::empty_twin`], which the caller drops once this lock is released.
+    pub fn swap_with(&mut self, twin: &Database) {
+        for (ours, theirs) in self.shards.iter_mut().zip(&twin.shards) {
+            std::mem::swap(&mut **ours, &mut theirs.lock());
+        }
+        let database = self.database;
+        database.keys.store(twin.len(), Relaxed);
+        database.writes.store(database.writes().max(twin.writes()) + 1, Relaxed);
+        database.expired_before.store(0, Relaxed);
+        database.ages_are_stale.store(true, Relaxed);
+    }
+}

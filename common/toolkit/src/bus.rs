@@ -1,0 +1,172 @@
+//! `natsConnect`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+use wforce_bus::{BusSettings, Keys, Retention};
+use wforce_model::EventFilter;
+use wforce_script::mlua::{Lua, Result, Value};
+use wforce_script::{Library, raise};
+use wforce_service::Key;
+use wforce_tls::{ClientTls, Identity};
+
+use crate::Settings;
+
+/// How a daemon belongs to its cluster.
+#[derive(Clone, PartialEq)]
+pub struct Membership {
+    pub bus: BusSettings,
+    other_keys: Vec<[u8; 32]>,
+    pub events: EventFilter,
+    /// For updates, and as much again for events.
+    pub buffer_bytes: usize,
+    /// How long a start waits for a bus that cannot be reached.
+    pub warmup: Duration,
+}
+
+impl Membership {
+    pub fn keys(&self, current: Key) -> Keys {
+        Keys::new(current.0, &self.other_keys)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TlsOptions {
+    ca: Option<PathBuf>,
+    certificate: Option<PathBuf>,
+    key: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct Options {
+    urls: Vec<String>,
+    cluster: String,
+    node: String,
+    user: Option<String>,
+    password: Option<String>,
+    token: Option<String>,
+    credentials: Option<PathBuf>,
+    tls: Option<TlsOptions>,
+    replicas: usize,
+    stats_hours: f64,
+    stats_mb: f64,
+    lists_hours: f64,
+    lists_mb: f64,
+    events_hours: f64,
+    events_mb: f64,
+    events: Vec<String>,
+    allow_filter: Option<String>,
+    other_keys: Vec<String>,
+    buffer_mb: f64,
+    warmup_secs: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            urls: Vec::new(),
+            cluster: "default".into(),
+            node: nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into_owned(),
+            user: None,
+            password: None,
+            token: None,
+            credentials: None,
+            tls: None,
+            replicas: 1,
+            stats_hours: 24.0,
+            stats_mb: 512.0,
+            lists_hours: 720.0,
+            lists_mb: 256.0,
+            events_hours: 24.0,
+            events_mb: 1024.0,
+            events: wforce_model::EventKind::NAMES
+                .into_iter()
+                .filter(|name| *name != "allow")
+                .map(String::from)
+                .collect(),
+            allow_filter: None,
+            other_keys: Vec::new(),
+            buffer_mb: 512.0,
+            warmup_secs: 10.0,
+        }
+    }
+}
+
+fn positive(name: &str, number: f64, unit: f64) -> Result<f64> {
+    if number > 0.0 && number < 1e9 {
+        Ok(number * unit)
+    } else {
+        Err(raise(format_args!("{name} must be above zero")))
+    }
+}
+
+fn both<T>(names: &str, first: Option<T>, second: Option<T>) -> Result<Option<(T, T)>> {
+    if first.is_some() == second.is_some() {
+        Ok(first.zip(second))
+    } else {
+        Err(raise(format_args!("{names} go together")))
+    }
+}
+
+fn read_membership(lua: &Lua, table: Value) -> Result<Membership> {
+    const MB: f64 = (1 << 20) as f64;
+    let mut options: Options = crate::options(lua, table)?;
+    let retention = |stream, hours, megabytes| {
+        let age = Duration::from_secs_f64(positive(&format!("{stream}_hours"), hours, 3600.0)?);
+        Result::Ok(Retention { age, bytes: positive(&format!("{stream}_mb"), megabytes, MB)? as u64 })
+    };
+    let tls = options.tls.map(|tls| {
+        let identity = both("certificate and key", tls.certificate, tls.key)?
+            .map(|(certificate, key)| Identity { certificate, key });
+        Result::Ok(ClientTls { bundle: tls.ca, identity, ..ClientTls::default() })
+    });
+    let bus = BusSettings {
+        urls: options.urls,
+        cluster: options.cluster,
+        node: options.node,
+        user_and_password: both("user and password", options.user, options.password)?,
+        token: options.token,
+        credentials: options.credentials,
+        tls: tls.transpose()?,
+        replicas: options.replicas,
+        retention: [
+            retention("stats", options.stats_hours, options.stats_mb)?,
+            retention("lists", options.lists_hours, options.lists_mb)?,
+            retention("events", options.events_hours, options.events_mb)?,
+        ],
+    };
+    bus.validate().map_err(raise)?;
+    options.events.extend(options.allow_filter.as_ref().map(|_| "allow".into()));
+    let other_keys =
+        options.other_keys.iter().map(|key| Key::parse(key).map(|key| key.0)).collect::<Option<_>>();
+    Ok(Membership {
+        bus,
+        other_keys: other_keys.ok_or_else(|| raise("other_keys must each be 32 bytes in base64"))?,
+        events: EventFilter::new(&options.events, options.allow_filter.as_deref()).map_err(raise)?,
+        buffer_bytes: positive("buffer_mb", options.buffer_mb, MB)? as usize,
+        warmup: Duration::from_secs_f64(positive("warmup_secs", options.warmup_secs, 1.0)?),
+    })
+}
+
+pub fn register_bus<S: Settings>(library: &mut Library<S>) {
+    library.section("The cluster");
+    library.function(
+        "natsConnect(options)",
+        "Joins the cluster on the NATS servers in `urls`. Needs `setKey`. The page on clusters has the other options.",
+        |context, lua, options| {
+            context.configure(|settings| read_membership(lua, options).map(|membership| settings.toolkit_mut().membership = Some(membership)))
+        },
+    );
+    library.function("host.check_membership", "", |context, _, ()| {
+        match context
+            .settings(|settings| settings.toolkit().membership.is_some() && settings.as_ref().key.is_none())
+        {
+            true => context.mistake("natsConnect needs a valid setKey"),
+            false => Ok(()),
+        }
+    });
+    library.glue("bus", "local host = ... table.insert(host.final_checks, host.check_membership)");
+}

@@ -1,0 +1,134 @@
+//! Publishes this node's updates, and reads everyone's.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until, timeout_at};
+use wforce_bus::{Bus, Error, Extent, Rejected, Stored, Stream};
+use wforce_health::Outage;
+use wforce_model::Timestamp;
+use wforce_replica::{Attached, Batch, Standing};
+
+use super::{Cluster, donors, members};
+
+/// Updates gather this long, unless they fill a batch.
+const GATHER: Duration = Duration::from_millis(10);
+/// A batch that has not come back by then is published again.
+const ECHO_LIMIT: Duration = Duration::from_secs(1);
+/// How often a node compares itself with its siblings.
+const COMPARE_PERIOD: Duration = Duration::from_millis(500);
+const DONOR_ATTEMPTS: usize = 3;
+
+pub(super) async fn publish(cluster: Arc<Cluster>, bus: Arc<Bus>) {
+    let (replica, outage) = (&cluster.replica, Outage::of("publishing updates"));
+    loop {
+        replica.journal.limit_batches(bus.max_content());
+        let Some(batch) = replica.next_to_publish() else {
+            cluster.has_updates.notified().await;
+            continue;
+        };
+        let (started, content) = (Instant::now(), batch.encode());
+        if let Err(error) = bus.append(Stream::Stats, &content).await {
+            // Until the reader has made the stream, failing is no news.
+            if replica.standing().log != 0 {
+                error.report(&outage);
+            }
+            bus.pause().await;
+            continue;
+        }
+        outage.worked();
+        // The acknowledgement is not enough: a server may lose what it has acknowledged.
+        let mut give_up = Instant::now() + ECHO_LIMIT;
+        while replica.is_pending(&batch) && timeout_at(give_up, cluster.has_read.notified()).await.is_ok() {
+            if cluster.reading(Stream::Stats).lag.load(Relaxed) > 0 {
+                give_up = Instant::now() + ECHO_LIMIT;
+            }
+        }
+        if !replica.has_sealed_batch() {
+            sleep_until(started + GATHER).await;
+        }
+    }
+}
+
+pub(super) async fn read(cluster: Arc<Cluster>, bus: Arc<Bus>) {
+    let outage = Outage::of("reading the cluster's updates");
+    loop {
+        if let Err(error) = follow(&cluster, &bus, &outage).await {
+            error.report(&outage);
+            bus.pause().await;
+        }
+    }
+}
+
+/// Returns when the replica has moved to another place in the log.
+async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Result<(), Error> {
+    let (replica, reading) = (&cluster.replica, cluster.reading(Stream::Stats));
+    let extent = bus.extent(Stream::Stats).await?;
+    let attached = replica.attach(extent.id, extent.first, extent.last);
+    if attached != Attached::ReadOn || !reading.has_caught_up.load(Relaxed) {
+        members::call_the_roll(cluster, bus).await?;
+    }
+    if attached != Attached::ReadOn && take_best_snapshot(cluster, bus, extent, |_| true).await {
+        return Ok(());
+    }
+    give_up_before(cluster, extent.first);
+
+    let mut reader = bus.read(Stream::Stats, extent, replica.standing().seq).await?;
+    outage.worked();
+    let mut next_comparison = Instant::now();
+    loop {
+        let has_arrived = replica.standing().seq >= extent.last && !reading.has_caught_up.load(Relaxed);
+        if has_arrived || Instant::now() >= next_comparison {
+            if take_best_snapshot(cluster, bus, extent, |sibling| replica.should_follow(sibling)).await {
+                return Ok(());
+            }
+            next_comparison = Instant::now() + COMPARE_PERIOD;
+            reading.has_caught_up.fetch_or(has_arrived, Relaxed);
+        }
+        let Some(Stored { seq, behind, opened }) = reader.next().await? else { continue };
+        if seq > replica.standing().seq + 1 {
+            // If the log's start has passed us, the next round looks for a donor. Else someone deleted a message.
+            if bus.extent(Stream::Stats).await?.first > replica.standing().seq + 1 {
+                return Ok(());
+            }
+            give_up_before(cluster, seq);
+        }
+        let batch = opened.and_then(|opened| Batch::decode(&opened.content).map_err(|_| Rejected::Content));
+        replica.read(batch.inspect_err(|why| cluster.reject("stats", *why)).ok().as_ref(), Timestamp::now());
+        reading.lag.store(behind, Relaxed);
+        reading.steps.fetch_add(1, Relaxed);
+        cluster.has_read.notify_one();
+    }
+}
+
+fn give_up_before(cluster: &Cluster, seq: u64) {
+    let lost = cluster.replica.skip_to(seq);
+    if lost > 0 {
+        cluster.lost.fetch_add(lost, Relaxed);
+        log::warn!(
+            "{lost} batches left the log before this node read them, and no sibling could make up for them"
+        );
+    }
+}
+
+/// False if there is no such sibling, or no transfer succeeded.
+async fn take_best_snapshot(
+    cluster: &Arc<Cluster>,
+    bus: &Arc<Bus>,
+    extent: Extent,
+    is_wanted: impl Fn(&Standing) -> bool,
+) -> bool {
+    for donor in cluster.members.donors(cluster, extent, is_wanted).into_iter().take(DONOR_ATTEMPTS) {
+        match donors::take_snapshot(cluster, bus, donor.origin).await {
+            Ok(keys) => {
+                cluster.snapshots_taken.fetch_add(1, Relaxed);
+                cluster.has_updates.notify_one();
+                log::info!("took a snapshot of {keys} keys from {}", donor.node);
+                return true;
+            }
+            Err(error) => log::warn!("cannot take a snapshot from {}: {error}", donor.node),
+        }
+    }
+    false
+}
