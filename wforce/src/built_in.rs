@@ -9,6 +9,9 @@ use base64::prelude::BASE64_STANDARD;
 use wforce_script::Source;
 use wforce_service::{Key, ServiceSettings, kept_secret, random_word, user_state_folder};
 
+/// Every file under `lua/modules`, by its module name.
+pub(crate) const MODULES: &[(&str, &str)] = &include!(concat!(env!("OUT_DIR"), "/modules.rs"));
+
 const PASSWORD_VARIABLE: &str = "WFORCE_HTTP_PASSWORD";
 
 pub(crate) struct BuiltIn {

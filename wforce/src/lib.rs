@@ -12,6 +12,7 @@ mod lists;
 mod log_lines;
 mod metrics;
 mod node;
+mod replay;
 mod settings;
 mod sinks;
 mod store;
@@ -20,5 +21,8 @@ pub use dump_tool::main as dump_entries_main;
 use wforce_service::Flags;
 
 pub fn main() -> std::process::ExitCode {
-    wforce_service::main::<node::Node>(Flags::parse_for::<node::Node>())
+    match Flags::parse_for::<node::Node>() {
+        (_, Some((_, arguments))) => replay::main(&arguments),
+        (flags, None) => wforce_service::main::<node::Node>(flags),
+    }
 }

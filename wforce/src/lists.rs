@@ -171,13 +171,17 @@ impl Lists {
         true
     }
 
+    pub(crate) fn expire(&self, now: Timestamp) {
+        for color in Color::ALL {
+            while self.remove_one_due(color, now) {}
+            while self[color].remove_old_grave(now, self.max_len.load(Relaxed)) {}
+        }
+    }
+
     /// Never returns.
     pub(crate) fn expire_forever(&self) {
         loop {
-            for color in Color::ALL {
-                while self.remove_one_due(color, Timestamp::now()) {}
-                while self[color].remove_old_grave(Timestamp::now(), self.max_len.load(Relaxed)) {}
-            }
+            self.expire(Timestamp::now());
             std::thread::sleep(Duration::from_millis(250));
         }
     }

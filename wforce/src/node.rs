@@ -45,6 +45,10 @@ impl Daemon for Node {
     type Settings = Settings;
     type Command = Command;
 
+    fn subcommands() -> Vec<clap::Command> {
+        vec![crate::replay::command()]
+    }
+
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
         let toolkit = Toolkit::new(&service);
         let cluster = Arc::default();
@@ -68,6 +72,7 @@ impl Daemon for Node {
 
     fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
         functions::register(self, library);
+        crate::built_in::MODULES.iter().for_each(|(name, text)| library.module(name, text));
         wforce_toolkit::register_bus(library);
         self.toolkit.register(library);
         wforce_toolkit::register_event_hooks(&self.toolkit, library);
@@ -83,6 +88,9 @@ impl Daemon for Node {
             database.db.apply(database, settings.accuracy);
         }
         self.lists.apply(settings);
+        if self.service.flags.is_offline {
+            return;
+        }
         match self.cluster.get() {
             Some(cluster) => cluster.apply(settings),
             None if settings.toolkit.membership.is_some() && self.service.running().is_some() => {

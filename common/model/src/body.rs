@@ -64,7 +64,8 @@ impl<'a> Body<'a> {
             .map_err(|error| BadInput(format!("the body must be a JSON object: {error}")))
     }
 
-    fn get(&self, name: &str) -> Option<&'a str> {
+    /// A member's JSON, unless it is missing or null.
+    pub fn get(&self, name: &str) -> Option<&'a str> {
         let (_, value) = self.0.iter().rev().find(|(key, _)| key == name)?;
         Some(value.get()).filter(|json| *json != "null")
     }

@@ -46,6 +46,41 @@ impl<'a> Login<'a> {
             t,
         })
     }
+
+    pub fn into_owned(self) -> Login<'static> {
+        let own = |text: Cow<'_, str>| Cow::Owned(text.into_owned());
+        Login {
+            login: own(self.login),
+            pwhash: own(self.pwhash),
+            device_id: own(self.device_id),
+            protocol: own(self.protocol),
+            session_id: own(self.session_id),
+            fail_type: own(self.fail_type),
+            ..self
+        }
+    }
+
+    /// An attempt of which nothing more is known.
+    pub fn bare(login: &'a str, remote: IpAddr, t: Timestamp) -> Self {
+        let [pwhash, device_id, protocol, session_id, fail_type] = Default::default();
+        let (success, policy_reject, tls, attrs, device_attrs) = Default::default();
+        let login = login.into();
+        Self {
+            login,
+            remote,
+            pwhash,
+            device_id,
+            protocol,
+            session_id,
+            fail_type,
+            success,
+            policy_reject,
+            tls,
+            attrs,
+            device_attrs,
+            t,
+        }
+    }
 }
 
 #[cfg(test)]

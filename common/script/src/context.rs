@@ -93,9 +93,11 @@ impl<S: Settings> Context<S> {
         Timestamp(self.now.load(Relaxed))
     }
 
-    /// How long a wait may take and still leave the policy time to decide without its result.
-    pub fn patience(&self) -> Duration {
-        self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE)
+    /// How long a wait for the network may take and still leave the policy time to decide without its result.
+    /// `None` if the network is not to be used.
+    pub fn patience(&self) -> Option<Duration> {
+        let patience = self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE);
+        (!self.program.library.is_offline).then_some(patience)
     }
 
     pub fn settings<T>(&self, look: impl FnOnce(&S) -> T) -> T {

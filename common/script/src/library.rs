@@ -32,6 +32,8 @@ pub(crate) struct Counters {
 type Native<S> = Arc<dyn Fn(&Arc<Context<S>>, &Lua, MultiValue) -> mlua::Result<MultiValue> + Send + Sync>;
 
 pub struct Library<S> {
+    /// Recorded logins are being replayed: the clock is theirs, and nothing may be asked of the network.
+    pub is_offline: bool,
     section: &'static str,
     docs: Vec<Doc>,
     /// Name, whether it waits, and the function.
@@ -53,6 +55,7 @@ impl<S: Settings> Library<S> {
             deadlines: counter("policy_deadlines_total", "Policy runs that were stopped at their deadline"),
         };
         let mut library = Self {
+            is_offline: false,
             section: "",
             docs: Vec::new(),
             natives: Vec::new(),
@@ -165,6 +168,7 @@ impl<S: Settings> Library<S> {
     pub(crate) fn install(&self, context: &Arc<Context<S>>, lua: &Lua) -> mlua::Result<Table> {
         let host = lua.create_table()?;
         host.set("shipped", lua.create_table_from(self.modules.iter().copied())?)?;
+        host.set("is_offline", self.is_offline)?;
         let chunk = |name: &str, text: &'static str| lua.load(text).set_name(format!("=[wforce {name}]"));
         let define: mlua::Function = chunk("host", include_str!("glue/host.lua")).call(&host)?;
         for (name, waits, native) in &self.natives {

@@ -110,6 +110,7 @@ pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
         context.print(text);
         Ok(())
     });
+    library.function("host.now", "", |context, _, ()| Ok(context.now().secs()));
     library.section("Loading");
     library.describe(
         "onConfigLoaded(function)",

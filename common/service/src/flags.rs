@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgAction, ArgMatches, CommandFactory, FromArgMatches, Parser};
 
 use crate::Daemon;
 use crate::logging::Facility;
@@ -66,16 +66,24 @@ pub struct Flags {
     /// Print the reference of Lua functions, in Markdown, and exit
     #[arg(long)]
     pub lua_reference: bool,
+
+    #[arg(skip)]
+    pub is_offline: bool,
 }
 
 impl Flags {
     pub(crate) fn command_of<D: Daemon>() -> clap::Command {
-        Self::command().name(D::NAME).about(D::ABOUT)
+        let command = Self::command().name(D::NAME).about(D::ABOUT);
+        command
+            .subcommands(D::subcommands())
+            .args_conflicts_with_subcommands(true)
+            .disable_help_subcommand(true)
     }
 
-    /// Exits on `--help` and on a mistake.
-    pub fn parse_for<D: Daemon>() -> Self {
-        Self::from_arg_matches(&Self::command_of::<D>().get_matches()).unwrap_or_else(|error| error.exit())
+    /// Also returns the subcommand, if one was given. Exits on `--help` and on a mistake.
+    pub fn parse_for<D: Daemon>() -> (Self, Option<(String, ArgMatches)>) {
+        let mut matches = Self::command_of::<D>().get_matches();
+        (Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()), matches.remove_subcommand())
     }
 
     pub(crate) fn is_client(&self) -> bool {

@@ -31,7 +31,7 @@ pub use console::table;
 pub use flags::Flags;
 pub use functions::count;
 pub use http::{Failure, Method, Reply, Request, Route};
-pub use lifecycle::main;
+pub use lifecycle::{main, offline};
 pub use metrics::Metrics;
 pub use secret::{Key, random_word};
 pub use settings::ServiceSettings;
@@ -58,6 +58,8 @@ pub trait Daemon: Send + Sync + Sized + 'static {
 
     type Settings: Settings;
     type Command: Copy + Send + Sync;
+
+    fn subcommands() -> Vec<clap::Command>;
 
     /// Must start nothing: `--check` and the console client make one too.
     fn new(service: Arc<Service<Self::Settings>>) -> Arc<Self>;
@@ -119,6 +121,7 @@ pub struct Service<S> {
     pub started: Instant,
     running: ArcSwapOption<Running<S>>,
     stop: Notify,
+    in_hand: http::InHand,
     /// Reloads and console commands take turns.
     administration: Mutex<()>,
     reload: std::sync::OnceLock<Reload>,
@@ -133,6 +136,7 @@ impl<S> Service<S> {
             started: Instant::now(),
             running: ArcSwapOption::empty(),
             stop: Notify::new(),
+            in_hand: Default::default(),
             administration: Mutex::default(),
             reload: Default::default(),
         })

@@ -2,10 +2,12 @@
 
 use std::error::Error;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use clap::Parser;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::runtime::{Builder, Handle, Runtime};
@@ -74,6 +76,17 @@ fn run<D: Daemon>(flags: Flags) -> Outcome<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Loads a configuration to run recorded logins through. Nothing is opened, stored or sent.
+pub fn offline<D: Daemon>(config: Option<PathBuf>) -> Result<Arc<D>, String> {
+    let flags = Flags { config, check: true, is_offline: true, loglevel: 4, ..Flags::parse_from([D::NAME]) };
+    logging::start(D::NAME, &flags);
+    let loader = loader::<D>(flags).map_err(|error| error.to_string())?;
+    let pool = loader.load(false)?;
+    loader.activate(&pool)?;
+    pool.program().run_deferred();
+    Ok(loader.daemon.clone())
+}
+
 /// Also moves to the configuration's folder, where its relative paths start.
 fn loader<D: Daemon>(mut flags: Flags) -> Outcome<Arc<Loader<D>>> {
     let file = flags.config_file(D::NAME).map(std::path::absolute).transpose()?;
@@ -85,6 +98,7 @@ fn loader<D: Daemon>(mut flags: Flags) -> Outcome<Arc<Loader<D>>> {
     let service = Service::new(D::NAME, flags, runtime("outside", 1)?.handle().clone());
     let daemon = D::new(service.clone());
     let mut library = Library::new(service.outside.clone(), |name, help| service.metrics.counter(name, help));
+    library.is_offline = service.flags.is_offline;
     functions::register::<D>(&service, &mut library);
     console::register::<D>(&service, &mut library);
     daemon.register(&mut library);
@@ -131,7 +145,7 @@ fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Ou
 
     let workers = runtime("worker", initial.worker_threads)?.handle();
     if initial.worker_threads > 1 {
-        service.outside.spawn(keep_workers_listening(workers));
+        service.outside.spawn(keep_workers_listening(service.clone(), workers));
     }
     service.outside.spawn(keep_house(service.clone()));
     let reloader = loader.clone();
@@ -182,8 +196,9 @@ fn raise_file_limit() -> usize {
 
 /// Only one of tokio's workers watches the sockets, and if a policy blocks that one, the others sleep on.
 /// An empty task wakes another, which takes over.
-async fn keep_workers_listening(workers: &Handle) {
+async fn keep_workers_listening<S>(service: Arc<Service<S>>, workers: &Handle) {
     loop {
+        service.in_hand.wait_for_any().await;
         tokio::time::sleep(Duration::from_millis(10)).await;
         workers.spawn(async {});
     }

@@ -32,7 +32,9 @@ impl Toolkit {
         let settings = context.settings(|settings| settings.toolkit().resolvers.get(&name).cloned());
         let (toolkit, patience) = (self.clone(), context.patience());
         Ok(async move {
-            let Some(settings) = settings else { return vec![Data::List(Vec::new())] };
+            let Some((settings, patience)) = settings.zip(patience) else {
+                return vec![Data::List(Vec::new())];
+            };
             toolkit.dns_queries.with_label_values(&[&name]).inc();
             let _timer = toolkit.dns_seconds.with_label_values(&[&name]).start_timer();
             let answers =

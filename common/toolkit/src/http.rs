@@ -26,7 +26,7 @@ struct Request {
     url: String,
     body: Option<Vec<u8>>,
     options: Options,
-    timeout: Duration,
+    timeout: Option<Duration>,
 }
 
 pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Library<S>) {
@@ -55,7 +55,9 @@ fn start<S: Settings>(
     options: Value,
 ) -> Result<impl Future<Output = Vec<Data>> + use<S>> {
     let options: Options = crate::options(lua, options)?;
-    let timeout = Duration::from_millis(options.timeout_ms.unwrap_or(1000)).min(context.patience());
+    let timeout = context
+        .patience()
+        .map(|patience| patience.min(Duration::from_millis(options.timeout_ms.unwrap_or(1000))));
     let client = context.settings(|settings| toolkit.webhooks.client(&settings.toolkit().webhooks.tls));
     let request = Request { url, body: body.map(Vec::from), options, timeout };
     Ok(async move { send(&client, request).await.map_or_else(Data::failure, |response| vec![response]) })
@@ -67,6 +69,7 @@ async fn send(
 ) -> std::result::Result<Data, String> {
     let method = options.method.as_deref().unwrap_or(if body.is_some() { "POST" } else { "GET" });
     let method = method.to_uppercase().parse().map_err(|_| "the method is invalid")?;
+    let timeout = timeout.ok_or(crate::OFFLINE)?;
     let mut request = client.get()?.request(method, url).timeout(timeout);
     if let Some(body) = body {
         let has_type = options.headers.keys().any(|name| name.eq_ignore_ascii_case("content-type"));

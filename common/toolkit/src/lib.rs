@@ -26,6 +26,7 @@ use wforce_webhook::Hooks;
 pub use bus::{Membership, register_bus};
 pub use webhooks::register_event_hooks;
 
+const OFFLINE: &str = "a replay uses no network";
 /// How long queued webhooks get when the daemon stops.
 const DRAIN_LIMIT: Duration = Duration::from_secs(3);
 

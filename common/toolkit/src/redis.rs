@@ -109,6 +109,7 @@ impl Links {
             .get_or_insert_with(&server, || Result::Ok(Arc::new(Link::new(server.clone(), "for Lua"))))?;
         let patience = context.patience();
         Ok(async move {
+            let Some(patience) = patience else { return Data::failure(crate::OFFLINE) };
             // In a task of its own, so that the link learns of a time-out even if this request cannot wait for it.
             let attempt = tokio::spawn(async move { link.run(&commands).await });
             match tokio::time::timeout(patience, attempt).await {

@@ -3,7 +3,7 @@
 use wforce_lists::{Color, Entry};
 use wforce_model::text::truncate;
 use wforce_model::{Body, Decision, Event, EventKind, Key, Login};
-use wforce_script::{Strings, Text, login_arguments};
+use wforce_script::{Lease, Strings, Text, login_arguments};
 use wforce_service::{Failure, Reply, logging};
 
 use super::{Request, canonicalize};
@@ -18,7 +18,7 @@ pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, F
     let mut lt = attempt(request, &text).await?;
     let (mut decision, list) = match listed(node, settings, &lt) {
         Some((decision, list)) => (decision, Some(list)),
-        None => (run_policy(request, &lt).await?, None),
+        None => (run_policy(&mut request.lua(settings.service.policy_timeout).await?, &lt).await?, None),
     };
     node.metrics.count_answer(decision.status, list);
     let is_logged = decision.status != 0 || settings.logs_every_allow;
@@ -64,8 +64,10 @@ async fn attempt<'a>(request: &Request<'_>, text: &'a str) -> Result<Login<'a>, 
     Ok(lt)
 }
 
-async fn run_policy(request: &Request<'_>, lt: &Login<'_>) -> Result<Decision, Failure> {
-    let mut lua = request.lua(request.running.settings.service.policy_timeout).await?;
+pub(crate) async fn run_policy(
+    lua: &mut Lease<'_, Settings>,
+    lt: &Login<'_>,
+) -> Result<Decision, wforce_script::Error> {
     let (status, msg, log, Strings(attrs)): (Option<f64>, Option<Text>, Option<Text>, _) =
         lua.call("allow", login_arguments(lt)).await?;
     // A fraction rounds away from zero, so that it never turns into "go on".
@@ -73,7 +75,7 @@ async fn run_policy(request: &Request<'_>, lt: &Login<'_>) -> Result<Decision, F
     Ok(Decision { status, msg: msg.unwrap_or_default().0, log: log.unwrap_or_default().0, attrs })
 }
 
-fn listed(node: &Node, settings: &Settings, lt: &Login<'_>) -> Option<(Decision, Color)> {
+pub(crate) fn listed(node: &Node, settings: &Settings, lt: &Login<'_>) -> Option<(Decision, Color)> {
     let ja3 = lt.attrs.get(&settings.ja3_attr);
     [Color::White, Color::Black].into_iter().find_map(|color| {
         let list = Some(&settings.lists[color as usize]).filter(|list| list.is_consulted)?;

@@ -1,6 +1,6 @@
 //! The HTTP commands.
 
-mod attempts;
+pub(crate) mod attempts;
 mod lists;
 mod stats;
 

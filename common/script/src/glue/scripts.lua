@@ -77,3 +77,9 @@ function host.entries.command(text, name)
   if not chunk then error(problem, 0) end
   return answer(chunk(function(...) return ... end))
 end
+
+if host.is_offline then
+  local time, date = os.time, os.date
+  function os.time(fields) return fields and time(fields) or host.now() end -- luacheck: ignore 122
+  function os.date(format, at) return date(format or "%c", at or host.now()) end -- luacheck: ignore 122
+end

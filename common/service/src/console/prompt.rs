@@ -81,7 +81,8 @@ pub(super) fn converse(name: &str, docs: &[Doc], mut run: impl FnMut(&str) -> St
         }
     };
     if io::stdin().is_terminal() {
-        return is_in_foreground() && edit(name, docs, goes_on_after).is_ok();
+        // An error means that the terminal has gone, which ends its input too.
+        return is_in_foreground().then(|| edit(name, docs, goes_on_after)).is_some();
     }
     let mut lines = io::stdin().lock().split(b'\n').map_while(Result::ok).peekable();
     let has_input = lines.peek().is_some();

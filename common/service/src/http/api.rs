@@ -148,6 +148,7 @@ impl<D: Daemon> Api<D> {
         peer.connection.begin(Activity::Receiving);
         let body = read(body).await?;
         peer.connection.begin(Activity::Working);
+        let _in_hand = self.shared.service.in_hand.enter();
         let (now, started) = (Timestamp::now(), Instant::now());
         let request = Request { running: &running, body, now, started, head: &head, api: &self.shared };
         let outcome = match target {

@@ -2,6 +2,7 @@
 
 mod api;
 mod custom;
+mod in_hand;
 mod listeners;
 mod reply;
 
@@ -12,6 +13,7 @@ use hyper::http::request::Parts;
 use wforce_model::Timestamp;
 use wforce_script::Lease;
 
+pub(crate) use in_hand::InHand;
 pub(crate) use listeners::{Listeners, accept, bind};
 pub use reply::{Failure, Reply};
 

@@ -1,0 +1,174 @@
+//! Turns files into one stream of attempts in order of time.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use indicatif::{ProgressBar, ProgressStyle};
+use wforce_model::{Body, Login, Timestamp, repair_utf8};
+
+use super::times::Calendar;
+use super::{json, logs};
+
+/// Attempts this far out of order, and at most this many, are put right.
+const DISORDER: Duration = Duration::from_secs(600);
+const MAX_HELD: usize = 200_000;
+const MAX_LINE: u64 = 64 << 20;
+const SHOWN_FAULTS: usize = 5;
+
+/// The attempts on one line, which may be none; or why it cannot be read.
+pub(super) type Parsed = Result<Vec<Login<'static>>, String>;
+
+struct Source {
+    name: String,
+    bytes: Box<dyn BufRead>,
+    line_number: u64,
+    calendar: Calendar,
+    /// The latest time read; `None` at the end of the file.
+    reached: Option<Timestamp>,
+}
+
+impl Source {
+    fn new(name: String, bytes: impl Read + 'static, year: Option<i32>) -> Result<Self> {
+        let mut raw = BufReader::new(bytes);
+        let is_gzip =
+            raw.fill_buf().with_context(|| format!("cannot read {name}"))?.starts_with(&[0x1f, 0x8b]);
+        let plain: Box<dyn Read> =
+            if is_gzip { Box::new(flate2::bufread::MultiGzDecoder::new(raw)) } else { Box::new(raw) };
+        let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(plain);
+        let bytes = Box::new(BufReader::with_capacity(1 << 16, text));
+        Ok(Self { name, bytes, line_number: 0, calendar: Calendar::new(year), reached: Some(Timestamp(0)) })
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    unreadable: u64,
+    faults: String,
+    other_lines: u64,
+    late: u64,
+    without_hash: u64,
+}
+
+pub(super) struct Input {
+    sources: Vec<Source>,
+    /// By time, then in the order read.
+    held: BTreeMap<(Timestamp, u64), Login<'static>>,
+    read: u64,
+    clock: Timestamp,
+    line: Vec<u8>,
+    tally: Tally,
+    progress: ProgressBar,
+}
+
+impl Input {
+    pub(super) fn open(files: &[PathBuf], year: Option<i32>) -> Result<Self> {
+        ensure!(
+            !files.is_empty() || !io::stdin().is_terminal(),
+            "name a file of recorded logins, or pipe one in"
+        );
+        let size: u64 = files.iter().flat_map(|file| file.metadata()).map(|file| file.len()).sum();
+        let template =
+            if size > 0 { "{wide_bar} {bytes}/{total_bytes}, {eta} left" } else { "{spinner} {bytes}" };
+        let progress = ProgressBar::new(size).with_style(ProgressStyle::with_template(template)?);
+        let open = |file: &PathBuf| match file.to_str() {
+            Some("-") => Source::new("standard input".into(), progress.wrap_read(io::stdin()), year),
+            _ => {
+                let opened = File::open(file).with_context(|| format!("cannot read {}", file.display()))?;
+                Source::new(file.display().to_string(), progress.wrap_read(opened), year)
+            }
+        };
+        let standard_input = files.is_empty().then(|| "-".into());
+        let sources = files.iter().chain(&standard_input).map(open).collect::<Result<_>>()?;
+        Ok(Self {
+            sources,
+            held: BTreeMap::new(),
+            read: 0,
+            clock: Timestamp(0),
+            line: Vec::new(),
+            tally: Tally::default(),
+            progress,
+        })
+    }
+
+    pub(super) fn next(&mut self) -> Result<Option<Login<'static>>> {
+        // Reading on in the file that is furthest behind merges them all.
+        while let Some((reached, index)) =
+            self.sources.iter().zip(0..).filter_map(|(source, index)| Some((source.reached?, index))).min()
+        {
+            let is_safe =
+                self.held.first_key_value().is_some_and(|((first, _), _)| first.plus(DISORDER) < reached);
+            if is_safe || self.held.len() >= MAX_HELD {
+                break;
+            }
+            self.read_line(index)?;
+        }
+        let Some((_, mut lt)) = self.held.pop_first() else { return Ok(None) };
+        self.tally.late += u64::from(lt.t < self.clock);
+        self.clock = self.clock.max(lt.t);
+        lt.t = self.clock;
+        if lt.pwhash.is_empty() && !lt.success {
+            self.tally.without_hash += 1;
+            lt.pwhash = format!("guess {}", self.tally.without_hash).into();
+        }
+        Ok(Some(lt))
+    }
+
+    fn read_line(&mut self, index: usize) -> Result<()> {
+        let source = &mut self.sources[index];
+        self.line.clear();
+        let len = source.bytes.by_ref().take(MAX_LINE).read_until(b'\n', &mut self.line);
+        if len.with_context(|| format!("cannot read {} after line {}", source.name, source.line_number))? == 0
+        {
+            source.reached = None;
+        }
+        // Old Macintosh files end their lines with a carriage return alone.
+        for line in self.line.trim_ascii_end().split(|byte| *byte == b'\r').map(<[u8]>::trim_ascii) {
+            source.line_number += 1;
+            let parsed = match line.first() {
+                None => continue,
+                Some(b'{' | b'[') => json::parse(&Body::decode(line)),
+                Some(_) => logs::parse(&repair_utf8(line), &mut source.calendar),
+            };
+            self.tally.other_lines += u64::from(parsed.as_ref().is_ok_and(Vec::is_empty));
+            for lt in parsed.unwrap_or_else(|why| self.tally.fault(source, &why)) {
+                self.read += 1;
+                source.reached = Some(lt.t);
+                self.held.insert((lt.t, self.read), lt);
+            }
+        }
+        Ok(())
+    }
+
+    /// What the reader of the summary should know about the input.
+    pub(super) fn finish(self) -> String {
+        self.progress.finish_and_clear();
+        let Tally { unreadable, faults, other_lines, late, without_hash } = self.tally;
+        let notes = [
+            (other_lines, "lines were about something else than a finished login attempt.\n".to_owned()),
+            (without_hash, "failures had no pwhash. Each was taken for a different password, which overstates a stale device.\n".into()),
+            (late, "attempts were too far out of order, and were played at the time then reached.\n".into()),
+            (unreadable, format!("lines could not be read:\n{faults}")),
+        ];
+        notes
+            .into_iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, note)| format!("\n{count} {note}"))
+            .collect()
+    }
+}
+
+impl Tally {
+    fn fault(&mut self, source: &Source, why: &str) -> Vec<Login<'static>> {
+        self.unreadable += 1;
+        if self.unreadable <= SHOWN_FAULTS as u64 {
+            let _ = writeln!(self.faults, "  {}:{}: {why}", source.name, source.line_number);
+        }
+        Vec::new()
+    }
+}

@@ -1,0 +1,160 @@
+//! `wforce replay`: runs recorded logins through a configuration, on their own clock and with no side effects.
+
+mod input;
+mod json;
+mod logs;
+mod summary;
+mod times;
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::{ArgMatches, Args, FromArgMatches};
+use serde::Serialize;
+use wforce_model::{Decision, Login, Timestamp};
+use wforce_script::{Text, login_arguments};
+use wforce_service::{LONG_TIMEOUT, Running};
+
+use self::input::Input;
+use self::summary::Summary;
+use crate::commands::attempts::{listed, run_policy};
+use crate::node::Node;
+use crate::settings::Settings;
+
+#[derive(Args)]
+struct Flags {
+    /// The configuration to try [default: the one that the daemon would load]
+    #[arg(short = 'C', long, value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// Also run this configuration, and show where the two differ
+    #[arg(long, value_name = "FILE")]
+    against: Option<PathBuf>,
+
+    /// Write a line of JSON for each attempt to this file
+    #[arg(long, value_name = "FILE")]
+    decisions: Option<PathBuf>,
+
+    /// The year in which a log without years starts [default: the latest that is not in the future]
+    #[arg(long, value_parser = clap::value_parser!(i32).range(1970..=2100))]
+    year: Option<i32>,
+
+    /// JSON lines, or Dovecot or OpenSSH logs; plain or gzipped [default: standard input]
+    files: Vec<PathBuf>,
+}
+
+pub(crate) fn command() -> clap::Command {
+    Flags::augment_args(clap::Command::new("replay"))
+        .about("Run recorded logins through a configuration, with no network and no side effects")
+}
+
+pub(crate) fn main(arguments: &ArgMatches) -> ExitCode {
+    let outcome = run(Flags::from_arg_matches(arguments).unwrap_or_else(|error| error.exit()));
+    log::logger().flush();
+    outcome
+        .inspect_err(|error| eprintln!("wforce replay: {error:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
+/// A node that serves nothing.
+struct Trial {
+    node: Arc<Node>,
+    running: Arc<Running<Settings>>,
+    swept: Timestamp,
+}
+
+impl Trial {
+    fn load(config: Option<PathBuf>) -> Result<Self> {
+        let node = wforce_service::offline::<Node>(config).map_err(|error| anyhow!(error))?;
+        Ok(Self {
+            running: node.service.running().context("the configuration did not start")?,
+            node,
+            swept: Timestamp(0),
+        })
+    }
+
+    /// Asks `allow` and then reports, as a login service does.
+    async fn play(&mut self, recorded: &Login<'static>) -> Result<Decision, wforce_script::Error> {
+        let (settings, now) = (&self.running.settings, recorded.t);
+        if std::mem::replace(&mut self.swept, now).secs() != now.secs() {
+            settings.databases.values().for_each(|database| database.db.counts.sweep(now));
+            self.node.lists.expire(now);
+        }
+        let mut lua = self.running.pool.lease(now, Instant::now() + LONG_TIMEOUT).await?;
+        let mut lt = Login { success: false, policy_reject: false, ..recorded.clone() };
+        if settings.has_canonicalize
+            && let Some(Text(login)) = lua.call("canonicalize", &*lt.login).await?
+        {
+            lt.login = login.into();
+        }
+        let decision = match listed(&self.node, settings, &lt) {
+            Some((decision, _)) => decision,
+            None => run_policy(&mut lua, &lt).await?,
+        };
+        lt.policy_reject = recorded.policy_reject || decision.status < 0;
+        lt.success = recorded.success && !lt.policy_reject;
+        lua.call::<()>("report", login_arguments(&lt)).await?;
+        Ok(decision)
+    }
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    t: f64,
+    login: &'a str,
+    remote: std::net::IpAddr,
+    success: bool,
+    #[serde(flatten)]
+    decision: &'a Decision,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    against: Option<&'a Decision>,
+}
+
+fn run(flags: Flags) -> Result<()> {
+    // Loading a configuration moves to its folder, so every path is opened or made absolute first.
+    let mut input = Input::open(&flags.files, flags.year)?;
+    let [config, against, decisions] =
+        [flags.config, flags.against, flags.decisions].map(|path| path.map(std::path::absolute).transpose());
+    let (decisions, inputs) =
+        (decisions?, flags.files.iter().flat_map(|file| file.canonicalize()).collect::<Vec<_>>());
+    ensure!(
+        !decisions.iter().flat_map(|file| file.canonicalize()).any(|file| inputs.contains(&file)),
+        "--decisions would overwrite an input"
+    );
+    let mut rival = against?.map(|against| Trial::load(Some(against))).transpose()?;
+    let mut trial = Trial::load(config?)?;
+    let create = |path: PathBuf| {
+        File::create(&path).map(BufWriter::new).with_context(|| format!("cannot write {}", path.display()))
+    };
+    let (mut out, mut summary) = (decisions.map(create).transpose()?, Summary::default());
+
+    trial.node.service.outside.clone().block_on(async {
+        while let Some(lt) = input.next()? {
+            let decision = summary.unless_failed(trial.play(&lt).await);
+            let against = match &mut rival {
+                Some(rival) => Some(summary.unless_failed(rival.play(&lt).await)),
+                None => None,
+            };
+            summary.count(&lt, &decision, against.as_ref());
+            if let Some(out) = &mut out {
+                let (t, remote, success, against) =
+                    (lt.t.secs_f64(), lt.remote, lt.success, against.as_ref());
+                serde_json::to_writer(
+                    &mut *out,
+                    &Line { t, login: &lt.login, remote, success, decision: &decision, against },
+                )?;
+                out.write_all(b"\n")?;
+            }
+        }
+        anyhow::Ok(out.iter_mut().try_for_each(Write::flush)?)
+    })?;
+    let notes = input.finish();
+    ensure!(summary.attempts() > 0, "found no login attempt\n{notes}");
+    log::logger().flush();
+    Ok(write!(io::stdout(), "{summary}{notes}")?)
+}
