@@ -41,16 +41,18 @@ fn the_lines_shown_on_a_terminal_protect_a_real_dovecot() {
     );
 
     assert!(dovecot.log_in(b"ann", "right").starts_with("OK"));
-    // Some of these share a 12-bit hash, so it takes a few more than 50.
     std::thread::scope(|scope| {
-        for n in 0..60 {
+        for n in 0..20 {
             let dovecot = &dovecot;
             scope.spawn(move || {
                 assert!(dovecot.log_in(format!("user{n}").as_bytes(), "guess").starts_with("NO"))
             });
         }
     });
-    wait_until("a refusal", || dovecot.log_in(b"ann", "right").contains("Too many failed logins"));
+    wait_until("a refusal", || dovecot.log_in(b"bob", "guess").contains("Too many failed logins"));
+    assert!(dovecot.log_in(b"bob", "right").contains("Too many failed logins"));
+    // She has logged in from this address before.
+    assert!(dovecot.log_in(b"ann", "right").starts_with("OK"));
 }
 
 #[test]
@@ -95,11 +97,11 @@ fn the_built_in_configuration_keeps_its_password_and_its_counts() {
     assert!(node.log().contains(&*file.to_string_lossy()));
     assert!(!node.log().contains(password.trim()) && !node.log().contains(&header));
     let post = |node: &Daemon, command: &str, n: u32| {
-        let body = json!({ "login": "Ann", "remote": "192.0.2.1", "pwhash": n }).to_string();
+        let body = json!({ "login": "Ann", "remote": "127.0.0.1", "pwhash": n }).to_string();
         node.send(&format!("POST /command/{command}"), &[&header], body.as_bytes()).json()["status"].take()
     };
-    let statuses = (1..=51).map(|n| (post(&node, "report", n), post(&node, "allow", n)).1);
-    assert_eq!(statuses.collect::<Vec<_>>(), [vec![0; 3], vec![3; 47], vec![-1]].concat());
+    let statuses = (1..=9).map(|n| (post(&node, "report", n), post(&node, "allow", n)).1);
+    assert_eq!(statuses.collect::<Vec<_>>(), [vec![0; 3], vec![5; 5], vec![-1]].concat());
     node.stop();
     node.start();
     assert_eq!(post(&node, "allow", 0), -1);

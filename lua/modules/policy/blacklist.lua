@@ -1,0 +1,60 @@
+-- The policy's use of the daemon's blacklist.
+
+local blacklist = {}
+
+-- Marks the policy's own entries.
+local REASON = "standard policy: "
+
+---The attempt's key that each action lists.
+blacklist.SLOTS = { blacklistip = "address", blacklistlogin = "login", blacklistiplogin = "pair" }
+
+---@param attempt Attempt
+---@param action Action
+---@param seconds number
+---@param why string
+function blacklist.add(attempt, action, seconds, why)
+  local lt, reason = attempt.lt, REASON .. why
+  if action == "blacklistip" then
+    blacklistNetmask(newNetmask(attempt.address), seconds, reason)
+  elseif action == "blacklistlogin" then
+    blacklistLogin(lt.login, seconds, reason)
+  else
+    blacklistIPLogin(lt.remote, lt.login, seconds, reason)
+  end
+end
+
+---Removes the policy's entries for a login at any address.
+---@param login string
+function blacklist.remove_pairs(login)
+  local ending = ":" .. login
+  for _, entry in ipairs(getIPLoginBlacklist()) do
+    if entry.iplogin:sub(-#ending) == ending and entry.reason:sub(1, #REASON) == REASON then
+      local address = entry.iplogin:sub(1, -#ending - 1)
+      if address:find("^[%x:.]+$") then unblacklistIPLogin(newCA(address), login) end
+    end
+  end
+end
+
+---Looks where the daemon would, had `disableBuiltinBlacklists` not been called.
+---@param lt LoginTuple
+---@return string? key, string? message
+function blacklist.find(lt)
+  local remote, login, ja3 = lt.remote, lt.login, lt.attrs.ja3
+  local key, message
+  if checkBlacklistIP(remote) then
+    key, message = "ip", getBlacklistIPRetMsg()
+  elseif checkBlacklistLogin(login) then
+    key, message = "login", getBlacklistLoginRetMsg()
+  elseif ja3 and checkBlacklistJA3(ja3) then
+    key, message = "ja3", getBlacklistJA3RetMsg()
+  elseif checkBlacklistIPLogin(remote, login) then
+    key, message = "iplogin", getBlacklistIPLoginRetMsg()
+  elseif ja3 and checkBlacklistIPJA3(remote, ja3) then
+    key, message = "ipja3", getBlacklistIPJA3RetMsg()
+  else
+    return nil
+  end
+  return key, (message:gsub("{(%w+)}", { ip = remote:tostring(), login = login, ja3 = ja3 or "" }))
+end
+
+return blacklist

@@ -1,0 +1,67 @@
+-- Countries and DNS blocklists.
+
+local lookups = {}
+
+---@class Rbl
+---@field name string
+---@field zone string
+---@field msg string
+---@field answers? table<string, true> Nil if any answer counts.
+---@field decide? function
+
+local geo, resolver
+---@type Rbl[]
+local rbls = {}
+
+---@param name string
+---@param given table
+---@return Rbl
+local function rbl_of(name, given)
+  local rbl = { name = tostring(name), zone = given.zone, msg = given.msg or "Logins from this address are refused" }
+  for _, address in ipairs(given.ret or {}) do
+    rbl.answers = rbl.answers or {}
+    rbl.answers[newCA(address):tostring()] = true
+  end
+  for _, value in pairs(given) do
+    if type(value) == "function" then rbl.decide = value end
+  end
+  return rbl
+end
+
+---@param config Config
+function lookups.start(config)
+  if config.geoip.city then
+    newGeoIP2DB("City", config.geoip.city)
+    geo = getGeoIP2DB("City")
+  else
+    infoLog("standard policy: the country rules are off, as geoip.city is not set", {})
+  end
+  lookups.has_countries = geo ~= nil
+
+  if not config.wforce_enable_rbls then return end
+  newDNSResolver("RBLResolver")
+  resolver = getDNSResolver("RBLResolver")
+  -- Short enough that one dead zone leaves time for the others.
+  resolver:setRequestTimeout(400)
+  if config.wforce_rbldnsd_addr then resolver:addResolver(config.wforce_rbldnsd_addr, config.wforce_rbldnsd_port) end
+  for name, given in pairs(config.wforce_rbls) do rbls[#rbls + 1] = rbl_of(name, given) end
+  table.sort(rbls, function(left, right) return left.name < right.name end)
+end
+
+---@param address Address
+---@return string code In capitals; empty if it is unknown.
+function lookups.country(address) return geo and geo:lookupCountry(address):upper() or "" end
+
+---The first zone that lists the address, and its answer.
+---@param address Address
+---@return Rbl?, string?
+function lookups.listing(address)
+  for index = 1, #rbls do
+    local rbl = rbls[index]
+    for _, answer in ipairs(resolver:lookupRBL(address, rbl.zone)) do
+      if not rbl.answers or rbl.answers[answer] then return rbl, answer end
+    end
+  end
+end
+
+return lookups

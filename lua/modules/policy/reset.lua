@@ -1,0 +1,69 @@
+-- Undoes what the policy holds against an address or a login.
+
+local blacklist = require("policy.blacklist")
+local databases = require("policy.databases")
+local keys = require("policy.keys")
+
+local reset = {}
+
+---@param key string
+---@param time number
+local function stamp(key, time)
+  databases.resets:twReset(key)
+  databases.resets:twAdd(key, "resetAt", time)
+end
+
+---@param key string
+---@param time number
+local function forgive_once(key, time)
+  if databases.resets:twGet(key, "resetAt") == time then return end
+  databases.forgive(key)
+  stamp(key, time)
+end
+
+---A database cannot list the addresses at which a login has counts. So a reset leaves its time, and each pair is
+---cleared when it is next seen.
+---@param attempt Attempt
+---@return number time Of the login's last reset, or 0.
+function reset.catch_up(attempt)
+  local time = databases.resets:twGet(attempt.account, "resetAt")
+  if time == 0 then return 0 end
+  forgive_once(attempt.pair, time)
+  if attempt.place then forgive_once(attempt.place, time) end
+  return time
+end
+
+---@param login string
+local function reset_login(login)
+  local key = keys.of_login(login)
+  local account = key:lower()
+  databases.forgive(key)
+  databases.forgive(account)
+  -- Two resets within a second must still differ.
+  local now, last = os.time(), databases.resets:twGet(account, "resetAt")
+  stamp(account, last >= now and last < now + 3600 and last + 1 or now)
+  unblacklistLogin(login)
+  blacklist.remove_pairs(login)
+end
+
+---@param kind "ip"|"login"|"ja3"|"ip:login"|"ip:ja3"
+---@param login string
+---@param remote Address
+---@return boolean
+function reset.command(kind, login, remote)
+  local address, network, bare = keys.of_address(remote)
+  if kind == "ip" or kind == "ip:login" then
+    databases.forgive(address)
+    databases.forgive(network)
+    unblacklistNetmask(newNetmask(address))
+  end
+  if kind == "login" or kind == "ip:login" then reset_login(login) end
+  if kind == "ip:login" then
+    databases.forgive(bare .. ":" .. login)
+    -- Custom fields have the whole IPv6 address in their key.
+    databases.forgive(remote .. ":" .. login)
+  end
+  return true
+end
+
+return reset
