@@ -51,14 +51,16 @@ function databases.open(config)
 
   -- These stay empty without `smart`, but a domain may still switch that on.
   local accounts = config.smart.max_accounts
-  databases.familiar = define("FamiliarDB", WEEK, 5, { addresses = "countmin", networks = "countmin" }, accounts)
+  databases.familiar = define("FamiliarDB", WEEK, 5, {
+    addresses = "countmin", networks = "countmin", regions = "countmin",
+  }, accounts)
   databases.shared = define("SharedAddressDB", WEEK, 5, { accounts = "hll" }, accounts)
   databases.guesses = define("AccountGuessesDB", HOUR, 24, {
     strangerGuesses = "hll", familiarGuesses = "hll", retriedGuesses = "hll",
   }, accounts)
   databases.retries = define("RetriesDB", 6 * HOUR, 4, { refusedPasswords = "hll", refusedAt = "countmin" })
   databases.offences = define("OffencesDB", DAY, 14, { blacklistings = "int" })
-  databases.site = define("SiteDB", 60, 5, { strangerGuesses = "hll", goodLogins = "int" })
+  databases.site = define("SiteDB", 60, 5, { guessedAccounts = "hll", goodLogins = "int" })
 end
 
 ---@param name string

@@ -23,6 +23,16 @@ function keys.of_address(remote)
   return address, newNetmaskFromCA(remote, 48):toStringNetwork(), address:sub(1, -4)
 end
 
+---The /16 or /32, which is often one provider's. Only a label, not a network's usual spelling.
+---@param network string
+---@return string
+function keys.region_of(network) return match(network, "^%d+%.%d+") or match(network, "^%x*:%x*") end
+
+---The allowance of strangers in the regions where the account has logged in.
+---@param account string
+---@return string
+function keys.nearby(account) return "/nearby:" .. account end
+
 ---A rule is skipped if its key is false.
 ---@class Attempt
 ---@field lt LoginTuple
@@ -31,11 +41,12 @@ end
 ---@field wider string
 ---@field network string|false The same, but false for 0.0.0.0.
 ---@field login string
+---@field user string|false The same, but false where `smart` sets the standard rules on the login aside.
 ---@field account string The login in lower case, so that `smart` gives no allowance for each spelling.
 ---@field pair string
 ---@field place string|false With `smart`: the account at this address if that is familiar, or else in this network.
 ---@field is_familiar boolean
----@field known_account string|false For a stranger: `account`, if anyone has logged in to it.
+---@field known_account string|false For a stranger: the allowance, if anyone has logged in to the account.
 ---@field unknown_account string|false For a stranger: `account` otherwise.
 
 ---@param lt LoginTuple
@@ -45,7 +56,7 @@ function keys.of_attempt(lt)
   local has_address, login = bare ~= "0.0.0.0", keys.of_login(lt.login)
   return {
     lt = lt, address = address, ip = has_address and address, wider = network, network = has_address and network,
-    login = login, account = lower(login), pair = bare .. ":" .. lt.login,
+    login = login, user = login, account = lower(login), pair = bare .. ":" .. lt.login,
     place = false, is_familiar = false, known_account = false, unknown_account = false,
   }
 end

@@ -39,6 +39,7 @@ local function reset_login(login)
   local account = key:lower()
   databases.forgive(key)
   databases.forgive(account)
+  databases.forgive(keys.nearby(account))
   -- Two resets within a second must still differ.
   local now, last = os.time(), databases.resets:twGet(account, "resetAt")
   stamp(account, last >= now and last < now + 3600 and last + 1 or now)

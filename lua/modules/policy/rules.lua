@@ -41,9 +41,9 @@ rules.STRENGTH = { log = 1, tarpit = 2, reject = 3, blacklistiplogin = 4, blackl
 ---@field free_countries table<string, true>
 
 local HOUR, DAY = 3600, 86400
-local SLOTS = { IP = "ip", User = "login", IPUser = "pair" }
+local SLOTS = { IP = "ip", User = "user", IPUser = "pair" }
 local KEYS = {
-  ip = "ip", login = "login", pair = "iplogin", network = "network", place = "iplogin", known_account = "login",
+  ip = "ip", user = "login", pair = "iplogin", network = "network", place = "iplogin", known_account = "login",
   unknown_account = "login",
 }
 

@@ -1,6 +1,7 @@
 -- Tells an account's familiar places from strangers, and keeps the counts that rest on that.
 
 local databases = require("policy.databases")
+local keys = require("policy.keys")
 
 local smart = {}
 
@@ -24,6 +25,9 @@ function smart.locate(attempt)
   attempt.place = attempt.wider .. ":" .. account
   if familiar:twGet(account, "networks", attempt.wider) > 0 then
     attempt.is_familiar = true
+  elseif familiar:twGet(account, "regions", keys.region_of(attempt.wider)) > 0 then
+    -- A phone moves among its provider's networks, and a botnet seldom has many hosts just there.
+    attempt.known_account, attempt.user = keys.nearby(account), false
   elseif familiar:twGet(account, "networks") > 0 then
     attempt.known_account = account
   else
@@ -39,20 +43,25 @@ function smart.accounts_at(key) return databases.shared:twGet(key, "accounts") e
 ---@param account string
 ---@param field string
 ---@param place string
+---@return boolean is_added
 local function remember(account, field, place)
   local familiar = databases.familiar
-  if familiar:twGetCurrent(account, field, place) > 0 then return end
+  if familiar:twGetCurrent(account, field, place) > 0 then return false end
   local room = familiar:twGet(account, field, place) > 0 and 2 * NEW_PLACES or NEW_PLACES
-  if familiar:twGetCurrent(account, field) >= room then return end
+  if familiar:twGetCurrent(account, field) >= room then return false end
   familiar:twAdd(account, field, place)
-  databases.shared:twAdd(place, "accounts", account)
+  return true
 end
 
 ---@param attempt Attempt
 function smart.count_success(attempt)
+  local account, address, network = attempt.account, attempt.address, attempt.wider
   databases.site:twAdd("/", "goodLogins", 1)
-  remember(attempt.account, "addresses", attempt.address)
-  remember(attempt.account, "networks", attempt.wider)
+  if remember(account, "addresses", address) then databases.shared:twAdd(address, "accounts", account) end
+  if remember(account, "networks", network) then
+    databases.shared:twAdd(network, "accounts", account)
+    remember(account, "regions", keys.region_of(network))
+  end
 end
 
 ---The database and key of the allowance that the attempt draws on.
@@ -60,7 +69,8 @@ end
 ---@return StatsDB, string
 local function allowance(attempt)
   if attempt.is_familiar then return databases.guesses, attempt.place end
-  return attempt.known_account and databases.guesses or databases.day, attempt.account
+  if attempt.known_account then return databases.guesses, attempt.known_account end
+  return databases.day, attempt.unknown_account
 end
 
 ---Whether this very attempt was refused before, long enough ago.
@@ -83,7 +93,7 @@ function smart.count_guess(settings, attempt)
   if attempt.is_familiar then return db:twAdd(key, "familiarGuesses", pwhash) end
 
   db:twAdd(key, "strangerGuesses", pwhash)
-  databases.site:twAdd("/", "strangerGuesses", guess)
+  databases.site:twAdd("/", "guessedAccounts", attempt.account)
   if not attempt.ip then return end
   databases.day:twAdd(attempt.ip, "strangerGuesses", guess)
   databases.day:twAdd(attempt.network, "strangerGuesses", guess)
@@ -123,7 +133,7 @@ end
 ---@param given { threshold: number, per_login: number }
 ---@return boolean, table?
 function smart.surge(given)
-  local count = databases.site:twGet("/", "strangerGuesses")
+  local count = databases.site:twGet("/", "guessedAccounts")
   if count <= given.threshold then return false end
   local threshold = math.floor(given.threshold + given.per_login * databases.site:twGet("/", "goodLogins"))
   return count > threshold, { count = count, threshold = threshold }
