@@ -63,6 +63,13 @@ impl Daemon {
         daemon
     }
 
+    #[track_caller]
+    pub fn replfwd(config: &str) -> Self {
+        let mut daemon = Self::prepare("replfwd", &["-D"], config);
+        daemon.start();
+        daemon
+    }
+
     /// A wforce with [`PROBE`], then `more`.
     #[track_caller]
     pub fn probe(more: &str) -> Self {

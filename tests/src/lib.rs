@@ -6,6 +6,7 @@ pub mod http;
 mod link;
 mod process;
 mod receiver;
+mod search;
 mod servers;
 
 use std::path::{Path, PathBuf};
@@ -16,6 +17,7 @@ pub use dovecot::Dovecot;
 pub use link::Link;
 pub use process::{Process, free_port, run};
 pub use receiver::{Delivery, Receiver};
+pub use search::SearchServer;
 pub use servers::{Nats, Redis};
 
 /// Generous, as it matters only when a test fails.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
@@ -24,6 +24,7 @@ pub(crate) struct StatsDb {
     journal: OnceLock<Arc<Journal>>,
     /// The database's number in the journal, or `NOT_SHARED`.
     shared_as: AtomicU16,
+    pub is_replicated: AtomicBool,
     v4_prefix: AtomicU8,
     v6_prefix: AtomicU8,
 }
@@ -40,6 +41,7 @@ impl StatsDb {
             log::warn!("the change to the window length of {} needs a restart", self.name);
         }
         self.counts.set_limits(settings.limits(accuracy));
+        self.is_replicated.store(settings.is_replicated, Relaxed);
         self.v4_prefix.store(settings.v4_prefix, Relaxed);
         self.v6_prefix.store(settings.v6_prefix, Relaxed);
     }
@@ -95,6 +97,7 @@ impl Databases {
                 counts,
                 journal,
                 shared_as,
+                is_replicated: false.into(),
                 v4_prefix: 32.into(),
                 v6_prefix: 128.into(),
             });

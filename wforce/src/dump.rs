@@ -6,7 +6,7 @@ use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use wforce_model::{BadInput, Body, Timestamp, text};
+use wforce_model::{Body, Timestamp, text};
 use wforce_service::{Failure, Reply};
 use wforce_stats::SHARDS;
 
@@ -20,10 +20,7 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) fn start(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
     let text = Body::decode(&request.body);
     let body = Body::parse(&text)?;
-    let host = body.text("dump_host")?.trim().trim_matches(['[', ']']).to_owned();
-    if host.is_empty() {
-        return Err(BadInput::field("dump_host", "is required").into());
-    }
+    let host = body.required("dump_host")?;
     let port = body.positive("dump_port", u16::MAX.into())? as u16;
     let turn = node
         .dump_turn
@@ -56,16 +53,22 @@ impl Serialize for Keys<'_> {
 }
 
 fn send(host: &str, port: u16, databases: &BTreeMap<String, DbSettings>) -> io::Result<impl Sized> {
-    let mut attempts =
-        (host, port).to_socket_addrs()?.map(|address| TcpStream::connect_timeout(&address, TIMEOUT));
-    let first = attempts.next().unwrap_or(Err(io::ErrorKind::NotFound.into()));
-    let stream = first.or_else(|error| attempts.find_map(Result::ok).ok_or(error))?;
-    stream.set_write_timeout(Some(TIMEOUT))?;
-    let mut out = BufWriter::new(stream);
+    let mut out = BufWriter::new(connect(host, port)?);
     serde_json::to_writer(
         &mut out,
         &BTreeMap::from_iter(databases.iter().map(|(name, database)| (name, Keys(database)))),
     )?;
     out.write_all(b"\n")?;
     out.flush().map(|()| out)
+}
+
+/// A connection on which nothing waits for long.
+pub(crate) fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
+    let mut attempts = (host.trim_matches(['[', ']']), port)
+        .to_socket_addrs()?
+        .map(|address| TcpStream::connect_timeout(&address, TIMEOUT));
+    let first = attempts.next().unwrap_or(Err(io::ErrorKind::NotFound.into()));
+    let stream = first.or_else(|error| attempts.find_map(Result::ok).ok_or(error))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
+    stream.set_read_timeout(Some(TIMEOUT)).map(|()| stream)
 }

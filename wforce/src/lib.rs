@@ -14,6 +14,7 @@ mod metrics;
 mod node;
 mod replay;
 mod settings;
+mod siblings;
 mod sinks;
 mod store;
 

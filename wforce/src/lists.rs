@@ -13,6 +13,7 @@ use wforce_service::{Failure, Metrics};
 use crate::events::Events;
 use crate::log_lines;
 use crate::settings::Settings;
+use crate::siblings::Siblings;
 use crate::store::Backlog;
 
 /// How long a command waits for the state folder before it reports a failure.
@@ -34,6 +35,7 @@ pub(crate) struct Lists {
     /// What the cluster has yet to get.
     pub unshared: Backlog,
     events: Arc<Events>,
+    siblings: Arc<Siblings>,
     evictions: IntCounter,
     eviction_log: Throttle,
 }
@@ -47,7 +49,7 @@ impl std::ops::Index<Color> for Lists {
 }
 
 impl Lists {
-    pub(crate) fn new(metrics: &Metrics, events: Arc<Events>) -> Self {
+    pub(crate) fn new(metrics: &Metrics, events: Arc<Events>, siblings: Arc<Siblings>) -> Self {
         Self {
             lists: Default::default(),
             node: wforce_bus::random_id(),
@@ -57,6 +59,7 @@ impl Lists {
             unsent: Default::default(),
             unshared: Backlog::default(),
             events,
+            siblings,
             evictions: metrics.counter("list_evictions_total", "Entries removed early from a full list"),
             eviction_log: Throttle::default(),
         }
@@ -76,6 +79,7 @@ impl Lists {
         let entry = Entry::new(key.clone(), now.plus(Duration::from_secs(seconds.into())), reason);
         let reason = entry.reason.clone();
         self.change(color, entry, now);
+        self.siblings.send_list_change(color, &key, Some((seconds, &reason)));
         log_lines::entry_added(color, &key, seconds, &reason);
         self.events.publish(&Event::List(
             [EventKind::AddBl, EventKind::AddWl][color as usize],
@@ -87,6 +91,7 @@ impl Lists {
 
     /// Even if we have no such entry, a sibling or Redis may.
     pub(crate) fn remove(&self, color: Color, key: &Key, now: Timestamp) {
+        self.siblings.send_list_change(color, key, None);
         let kept_until = self[color].get(key, now).map_or(now.plus(BLIND_DELETION), |entry| entry.kept_until);
         if self.change(color, Entry::deletion(key.clone(), kept_until), now) {
             log_lines::entry_removed(color, key);
@@ -115,13 +120,24 @@ impl Lists {
         let (key, now) = (entry.key.clone(), Timestamp::now());
         let merged = self[color].merge(entry, now);
         if merged.has_changed {
-            self.unsaved.push(color, &key);
-            if self.persists_replicated[color as usize].load(Relaxed) {
-                self.unsent[color as usize].push(color, &key);
-            }
-            self.hold_at_cap(color, now);
+            self.store_foreign(color, &key, now);
         }
         merged.is_outdated
+    }
+
+    /// Takes a change that came by mesh. Each member of a cluster gets its own copy, so it is not published.
+    pub(crate) fn take_from_mesh(&self, color: Color, entry: Entry, now: Timestamp) {
+        let key = entry.key.clone();
+        self[color].change(Entry { logged_at: u64::MAX.into(), ..entry }, self.node, now);
+        self.store_foreign(color, &key, now);
+    }
+
+    fn store_foreign(&self, color: Color, key: &Key, now: Timestamp) {
+        self.unsaved.push(color, key);
+        if self.persists_replicated[color as usize].load(Relaxed) {
+            self.unsent[color as usize].push(color, key);
+        }
+        self.hold_at_cap(color, now);
     }
 
     /// Takes an entry from Redis, unless we know of a later change. Returns whether it is in force.
@@ -134,7 +150,9 @@ impl Lists {
             None => _ = self[color].merge(Entry { version: oldest, ..entry }, now),
             Some(known) if known.expires.secs() == entry.expires.secs() => return true,
             // We replaced or deleted that entry, and stopped before Redis heard of it.
-            Some(known) if entry.expires <= known.kept_until => {
+            Some(known)
+                if entry.expires < known.expires || entry.expires.secs() == known.kept_until.secs() =>
+            {
                 self.unsent[color as usize].push(color, &key);
                 return false;
             }

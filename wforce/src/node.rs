@@ -17,14 +17,20 @@ use crate::functions;
 use crate::lists::Lists;
 use crate::metrics::NodeMetrics;
 use crate::settings::Settings;
+use crate::siblings::{Siblings, WarmUp};
 use crate::sinks::Sinks;
 use crate::store::{RedisLists, Store};
+
+const MAX_TRANSFERS: usize = 4;
 
 pub(crate) struct Node {
     pub service: Arc<Service<Settings>>,
     pub toolkit: Arc<Toolkit>,
     pub events: Arc<Events>,
     pub cluster: Arc<OnceLock<Arc<Cluster>>>,
+    pub siblings: Arc<Siblings>,
+    pub warm_up: WarmUp,
+    pub transfer_turns: Arc<tokio::sync::Semaphore>,
     pub sinks: Sinks,
     pub databases: Databases,
     pub lists: Lists,
@@ -51,14 +57,14 @@ impl Daemon for Node {
 
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
         let toolkit = Toolkit::new(&service);
-        let cluster = Arc::default();
+        let (cluster, siblings) = (Arc::default(), Siblings::new(&service.metrics));
         let events = Arc::new(Events::new(service.clone(), toolkit.clone(), Arc::clone(&cluster)));
         Arc::new(Self {
             sinks: Sinks::new(&service.metrics),
             redis: RedisLists::new(&service.metrics),
             dump_turn: Arc::default(),
             databases: Databases::default(),
-            lists: Lists::new(&service.metrics, events.clone()),
+            lists: Lists::new(&service.metrics, events.clone(), siblings.clone()),
             metrics: NodeMetrics::new(&service.metrics),
             dovecot_warning: std::sync::Once::new(),
             store: OnceLock::new(),
@@ -66,6 +72,9 @@ impl Daemon for Node {
             service,
             toolkit,
             cluster,
+            siblings,
+            warm_up: WarmUp::default(),
+            transfer_turns: tokio::sync::Semaphore::new(MAX_TRANSFERS).into(),
             events,
         })
     }
@@ -83,13 +92,14 @@ impl Daemon for Node {
         Ok(self.built_in.get_or_init(|| built_in).configure(&mut settings.service))
     }
 
-    fn apply(self: &Arc<Self>, settings: &Settings) {
+    fn apply(self: &Arc<Self>, settings: &Settings) -> Result<(), String> {
+        self.siblings.apply(settings)?;
         for database in settings.databases.values() {
             database.db.apply(database, settings.accuracy);
         }
         self.lists.apply(settings);
         if self.service.flags.is_offline {
-            return;
+            return Ok(());
         }
         match self.cluster.get() {
             Some(cluster) => cluster.apply(settings),
@@ -100,6 +110,7 @@ impl Daemon for Node {
         }
         self.toolkit.apply(&settings.toolkit);
         self.redis.apply(self, settings);
+        Ok(())
     }
 
     async fn start(self: &Arc<Self>, settings: &Settings, state: Option<Arc<StateDir>>) -> io::Result<()> {
@@ -111,13 +122,16 @@ impl Daemon for Node {
             self.store.get_or_init(|| Store::start(self.clone(), folder));
         }
         self.redis.start(self).await;
+        self.warm_up.prepare(settings);
+        self.siblings.start(self, settings).map_err(io::Error::other)?;
         let (sweeper, expirer) = (self.clone(), self.clone());
         std::thread::spawn(move || databases::sweep_forever(&sweeper.service));
         std::thread::spawn(move || expirer.lists.expire_forever());
         self.cluster.get().map_or(Ok(()), |cluster| cluster.start(self))
     }
 
-    fn announce(&self) {
+    fn announce(self: &Arc<Self>) {
+        self.service.outside.spawn(WarmUp::run(self.clone()));
         if let Some(built_in) = self.built_in.get() {
             built_in.announce();
         }
@@ -130,11 +144,11 @@ impl Daemon for Node {
         if let Some(store) = self.store.get() {
             store.save_all();
         }
-        tokio::join!(self.toolkit.stop(), self.redis.stop(&self.lists));
+        tokio::join!(self.toolkit.stop(), self.redis.stop(&self.lists), self.siblings.mesh.drain());
     }
 
     fn is_ready(&self) -> bool {
-        self.cluster.get().is_none_or(|cluster| cluster.is_ready())
+        !self.warm_up.is_running() && self.cluster.get().is_none_or(|cluster| cluster.is_ready())
     }
 
     async fn handle(self: &Arc<Self>, command: Command, request: &Request<'_>) -> Result<Reply, Failure> {
@@ -155,6 +169,7 @@ impl Daemon for Node {
 
     fn measure(&self) {
         self.toolkit.measure();
+        self.siblings.mesh.measure();
         self.metrics.cluster.measure(self);
         if let Some(running) = self.service.running() {
             self.metrics.measure(&self.lists, &running.settings);

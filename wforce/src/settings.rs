@@ -13,6 +13,7 @@ use wforce_stats::{Accuracy, Field, Limits};
 use wforce_toolkit::ToolkitSettings;
 
 use crate::databases::StatsDb;
+use crate::siblings::SyncHost;
 use crate::sinks::SinkSettings;
 
 #[derive(Clone, PartialEq)]
@@ -20,6 +21,8 @@ pub(crate) struct Settings {
     pub service: ServiceSettings,
     pub toolkit: ToolkitSettings,
     pub sinks: SinkSettings,
+    pub sync_hosts: Vec<SyncHost>,
+    pub min_sync_uptime: f64,
     pub databases: BTreeMap<String, DbSettings>,
     pub accuracy: Accuracy,
     /// By [`Color`].
@@ -36,6 +39,8 @@ impl Default for Settings {
             service: ServiceSettings::default(),
             toolkit: ToolkitSettings::default(),
             sinks: SinkSettings::default(),
+            sync_hosts: Vec::new(),
+            min_sync_uptime: 3600.0,
             databases: BTreeMap::new(),
             accuracy: Accuracy::default(),
             lists: Color::ALL.map(ListSettings::new),

@@ -14,7 +14,7 @@ pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// Larger messages would only add delay.
 const MAX_CONTENT: usize = 256 << 10;
 /// For the seal and the headers.
-const OVERHEAD: usize = 256;
+const OVERHEAD: usize = 512;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
@@ -98,14 +98,15 @@ impl Bus {
                 }
                 async {}
             });
+        let decode = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
         let in_url = servers
             .iter()
-            .find_map(|server| Some((server.username()?.to_owned(), server.password()?.to_owned())));
-        if let Some((user, password)) = settings.user_and_password.clone().or(in_url) {
-            options = options.user_and_password(user, password);
-        }
-        if let Some(token) = &settings.token {
-            options = options.token(token.clone());
+            .find_map(|server| Some((decode(server.username()?), server.password().map(decode))));
+        let given = settings.user_and_password.clone().map(|(user, password)| (user, Some(password)));
+        match given.or(settings.token.clone().map(|token| (token, None))).or(in_url) {
+            Some((user, Some(password))) => options = options.user_and_password(user, password),
+            Some((token, None)) => options = options.token(token),
+            None => {}
         }
         if let Some(file) = &settings.credentials {
             options = options

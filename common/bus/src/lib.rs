@@ -1,6 +1,7 @@
 //! A cluster's sealed streams and messages on NATS.
 
 mod connection;
+mod durable;
 mod events;
 mod messages;
 mod seal;
@@ -8,6 +9,7 @@ mod settings;
 mod streams;
 
 pub use connection::{Bus, Error};
+pub use durable::{Durable, Work};
 pub use events::{BusEvent, EventBatch, Outbox, PARTITIONS};
 pub use messages::{Incoming, Subscription};
 pub use seal::{Keys, Opened, Rejected};

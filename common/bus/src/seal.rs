@@ -50,10 +50,6 @@ impl Keys {
         Self([&[current], others].concat())
     }
 
-    pub fn seals_like(&self, other: &Self) -> bool {
-        self.0[0] == other.0[0]
-    }
-
     pub fn seal(&self, purpose: &str, content: &[u8]) -> Vec<u8> {
         let mut sealed = Vec::with_capacity(HEADER + content.len() + CHACHA20_POLY1305.tag_len());
         sealed.resize(HEADER, VERSION);

@@ -8,11 +8,15 @@ pub enum Stream {
     Stats,
     Lists,
     Events,
+    /// Events that a receiver has refused for good.
+    SetAside,
+    /// How far each link to another site has got.
+    Marks,
 }
 
 impl Stream {
     pub fn name(self) -> &'static str {
-        ["stats", "lists", "events"][self as usize]
+        ["stats", "lists", "events", "setaside", "marks"][self as usize]
     }
 }
 
@@ -35,11 +39,19 @@ pub struct BusSettings {
     pub tls: Option<ClientTls>,
     /// These two apply when a stream is created.
     pub replicas: usize,
-    /// By [`Stream`].
+    /// Of stats, lists and events.
     pub retention: [Retention; 3],
 }
 
 impl BusSettings {
+    pub(crate) fn retention_of(&self, stream: Stream) -> Retention {
+        let own = Retention {
+            age: Duration::from_secs(30 * 24 * 3600),
+            bytes: if stream == Stream::Marks { 1 << 20 } else { 64 << 20 },
+        };
+        self.retention.get(stream as usize).copied().unwrap_or(own)
+    }
+
     /// An error never shows a URL, which may hold a password.
     pub fn validate(&self) -> Result<(), String> {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';

@@ -11,6 +11,7 @@ use tokio::sync::watch;
 use crate::connection::REQUEST_TIMEOUT;
 use crate::{Bus, Error, Opened, Rejected, Stream, random_id};
 
+const PATH_HEADER: &str = "Wforce-Path";
 const MESSAGES_A_PULL: usize = 64;
 const PULL_TIME: Duration = Duration::from_secs(1);
 
@@ -29,6 +30,8 @@ pub struct Stored {
     /// How many messages come after it.
     pub behind: u64,
     pub opened: Result<Opened, Rejected>,
+    /// The streams of other sites that it has come through.
+    pub path: String,
 }
 
 impl Bus {
@@ -38,12 +41,16 @@ impl Bus {
 
     /// Creates the stream if it is missing. One that exists is left as it is.
     pub async fn extent(&self, stream: Stream) -> Result<Extent, Error> {
-        let (name, retention) = (self.stream_name(stream), self.settings.retention[stream as usize]);
+        let (name, retention) = (self.stream_name(stream), self.settings.retention_of(stream));
         let config = jetstream::stream::Config {
             name: name.clone(),
             // The creation time would do, if every server of a NATS cluster were sure to report the same one.
             description: Some(format!("{:016x}", random_id())),
-            subjects: vec![self.subject(stream.name()) + if stream == Stream::Events { ".*" } else { "" }],
+            subjects: vec![
+                self.subject(stream.name())
+                    + if matches!(stream, Stream::Events | Stream::Marks) { ".*" } else { "" },
+            ],
+            max_messages_per_subject: if stream == Stream::Marks { 1 } else { -1 },
             max_age: retention.age,
             max_bytes: retention.bytes.try_into().unwrap_or(i64::MAX),
             duplicate_window: retention.age.min(Duration::from_secs(120)),
@@ -81,6 +88,54 @@ impl Bus {
     /// Returns once the stream has stored the message. After an error it may or may not have.
     pub async fn append(&self, stream: Stream, content: &[u8]) -> Result<(), Error> {
         self.append_at(stream, self.subject(stream.name()), PublishMessage::build(), content).await
+    }
+
+    /// The same for what comes from another site.
+    pub async fn append_with_path(&self, stream: Stream, path: &str, content: &[u8]) -> Result<(), Error> {
+        self.append_at(
+            stream,
+            self.subject(stream.name()),
+            PublishMessage::build().header(PATH_HEADER, path),
+            content,
+        )
+        .await
+    }
+
+    /// Keeps a small value under a name.
+    pub async fn set_mark(&self, name: &str, content: &[u8]) -> Result<(), Error> {
+        self.append_at(
+            Stream::Marks,
+            self.subject(&format!("marks.{name}")),
+            PublishMessage::build(),
+            content,
+        )
+        .await
+    }
+
+    /// `None` if there is none that we can open.
+    pub async fn mark(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
+        self.extent(Stream::Marks).await?;
+        self.while_connected(async {
+            let stream = self
+                .jetstream
+                .get_stream_no_info(self.stream_name(Stream::Marks))
+                .await
+                .map_err(Error::failed)?;
+            match stream.get_last_raw_message_by_subject(&self.subject(&format!("marks.{name}"))).await {
+                Ok(message) => {
+                    Ok(self.open(Stream::Marks, &message.payload).ok().map(|opened| opened.content))
+                }
+                Err(error) if error.kind() == jetstream::stream::LastRawMessageErrorKind::NoMessageFound => {
+                    Ok(None)
+                }
+                Err(error) => Err(Error::failed(error)),
+            }
+        })
+        .await
+    }
+
+    pub(crate) fn open(&self, stream: Stream, sealed: &[u8]) -> Result<Opened, Rejected> {
+        self.keys.load().open(&self.subject(stream.name()), sealed)
     }
 
     pub(crate) async fn append_at(
@@ -177,8 +232,14 @@ impl Reader<'_> {
             return Err(Error::failed("a message went missing on its way here"));
         }
         self.seq = info.stream_sequence;
-        let opened = self.bus.keys.load().open(&self.bus.subject(self.stream.name()), &message.payload);
-        Ok(Some(Stored { seq: self.seq, behind: info.pending, opened }))
+        let opened = self.bus.open(self.stream, &message.payload);
+        let path = message
+            .headers
+            .as_ref()
+            .and_then(|headers| headers.get(PATH_HEADER))
+            .map(ToString::to_string)
+            .unwrap_or_default();
+        Ok(Some(Stored { seq: self.seq, behind: info.pending, opened, path }))
     }
 
     /// Silence may also mean that the stream was replaced, or that our consumer is stuck.

@@ -89,6 +89,10 @@ impl List {
             self.put(&mut index, entry, now);
             return Merged { has_changed: true, is_outdated: false };
         };
+        // All that this record replaced has expired, so whatever we hold is not among it.
+        if entry.kept_until <= now {
+            return Merged { has_changed: false, is_outdated: known.kept_until > now };
+        }
         let has_changed = entry.version > known.version || entry.kept_until > known.kept_until;
         let is_outdated = entry.version < known.version || entry.kept_until < known.kept_until;
         if has_changed {

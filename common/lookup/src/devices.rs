@@ -41,7 +41,7 @@ impl Devices {
     /// `None` if [`Devices::describe`] has to compile the rules first.
     pub fn describe_now(&self, protocol: &str, device_id: &str) -> Option<Arc<Pairs>> {
         let id = truncate(device_id, MAX_ID_LEN);
-        Some(match protocol {
+        Some(match &*protocol.trim().to_ascii_lowercase() {
             _ if id.is_empty() => Arc::default(),
             "http" | "https" => {
                 let rules = self.user_agents.get()?;

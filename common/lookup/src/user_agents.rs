@@ -17,9 +17,10 @@ impl UserAgents {
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, String> {
-        let rules = std::fs::read_to_string(path)
+        let rules = std::fs::read(path)
+            .map(wforce_model::text::from_file)
             .map_err(|error| error.to_string())
-            .and_then(|yaml| Self::parse(&yaml));
+            .and_then(|yaml| Self::parse(&String::from_utf8_lossy(&yaml)));
         rules.map_err(|cause| format!("cannot use the device rules in {}: {cause}", path.display()))
     }
 

@@ -78,6 +78,19 @@ impl<'a> Body<'a> {
         }
     }
 
+    pub fn required(&self, name: &str) -> Result<String, BadInput> {
+        Some(self.text(name)?.trim().to_owned())
+            .filter(|text| !text.is_empty())
+            .ok_or_else(|| BadInput::field(name, "is required"))
+    }
+
+    /// A required list of objects.
+    pub fn objects(&self, name: &str) -> Result<Vec<Self>, BadInput> {
+        self.get(name)
+            .and_then(|json| serde_json::from_str(json).ok())
+            .ok_or_else(|| BadInput::field(name, "must be a list of objects"))
+    }
+
     /// False if missing.
     pub fn flag(&self, name: &str) -> Result<bool, BadInput> {
         let text = self.get(name).map_or(Some(Cow::Borrowed("")), scalar);

@@ -30,6 +30,16 @@ pub fn clean(bytes: Vec<u8>) -> String {
     if text.contains('\0') { text.replace('\0', "\u{fffd}") } else { text }
 }
 
+/// A file's content, turned into UTF-8 if it is marked as UTF-16.
+pub fn from_file(bytes: Vec<u8>) -> Vec<u8> {
+    let (units, decode): (_, fn([u8; 2]) -> u16) = match bytes.as_chunks() {
+        ([[0xff, 0xfe], units @ ..], []) => (units, u16::from_le_bytes),
+        ([[0xfe, 0xff], units @ ..], []) => (units, u16::from_be_bytes),
+        _ => return bytes,
+    };
+    String::from_utf16_lossy(&units.iter().copied().map(decode).collect::<Vec<_>>()).into_bytes()
+}
+
 /// Shows text on one line: control characters are escaped.
 pub struct OneLine<'a>(pub &'a str);
 

@@ -108,6 +108,14 @@ pub(crate) fn updates_in(updates: &[u8], start: usize) -> impl Iterator<Item = (
     std::iter::from_fn(move || Some((updates.len() - rest.len(), Raw::take(&mut rest)?)))
 }
 
+/// At least what a batch takes beyond its updates.
+pub(crate) fn overhead(databases: &[Schema]) -> usize {
+    let of_database = |schema: &Schema| {
+        schema.name.len() + 24 + schema.fields.iter().map(|field| field.0.len() + 16).sum::<usize>()
+    };
+    80 + databases.iter().map(of_database).sum::<usize>()
+}
+
 /// Only narrows a search, so a collision costs a comparison.
 pub(crate) fn key_hash(key: &[u8]) -> u32 {
     xxhash_rust::xxh3::xxh3_64(key) as u32
@@ -132,9 +140,18 @@ impl Batch {
         rmp_serde::to_vec_named(self).expect("a batch can be encoded")
     }
 
-    /// Checks every update, so that a batch is applied whole or not at all.
-    pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
-        let batch: Self = rmp_serde::from_slice(bytes).map_err(|_| Malformed)?;
+    /// At least the length of [`Batch::encode`].
+    pub(crate) fn encoded_len(&self) -> usize {
+        overhead(&self.databases) + self.updates.len()
+    }
+
+    /// A message is one batch or several in a row. Every update is checked, so it is applied whole or not at all.
+    pub fn decode_all(mut message: &[u8]) -> Result<Vec<Self>, Malformed> {
+        std::iter::from_fn(|| (!message.is_empty()).then(|| Self::take(&mut message))).collect()
+    }
+
+    pub(crate) fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+        let batch: Self = rmp_serde::from_read(bytes).map_err(|_| Malformed)?;
         let mut rest = &batch.updates[..];
         while !rest.is_empty() {
             Raw::take(&mut rest)

@@ -7,10 +7,10 @@ use wforce_model::Timestamp;
 use wforce_stats::{Database, MAX_KEY_LEN, Update};
 
 use crate::NamedDb;
-use crate::batch::{Batch, Raw, Schema, key_hash, updates_in};
+use crate::batch::{Batch, Raw, Schema, key_hash, overhead, updates_in};
 
 /// Until the server has said what it takes.
-const FIRST_BATCH_BYTES: usize = 16 << 10;
+const FIRST_BATCH_BYTES: usize = 2 << 10;
 const MAX_UPDATE_BYTES: usize = MAX_KEY_LEN + 40;
 
 pub(crate) struct Open {
@@ -100,8 +100,7 @@ impl Journal {
     /// Keeps encoded batches under `bytes`.
     pub fn limit_batches(&self, bytes: usize) {
         let mut open = self.open.lock();
-        let schema_bytes = rmp_serde::to_vec_named(&open.databases).map_or(0, |schema| schema.len());
-        open.batch_bytes = bytes.saturating_sub(schema_bytes + MAX_UPDATE_BYTES + 100);
+        open.batch_bytes = bytes.saturating_sub(overhead(&open.databases) + MAX_UPDATE_BYTES);
     }
 
     /// Applies an update here and keeps it for the log. When the buffer is full it only counts here.

@@ -81,15 +81,23 @@ impl Replica {
         self.state.lock().progress.standing
     }
 
-    /// The batch to publish, again and again until it has been read back. One at a time, so none overtakes.
-    pub fn next_to_publish(&self) -> Option<Arc<Batch>> {
+    /// The batches for one message of at most `max_bytes`, to be published until they have been read back.
+    /// One message at a time, so that none overtakes.
+    pub fn next_to_publish(&self, max_bytes: usize) -> Vec<Arc<Batch>> {
         let mut state = self.state.lock();
         let mut open = self.journal.open.lock();
         if state.pending.is_empty() && open.sealed.is_empty() {
             open.seal();
         }
         state.pending.extend(open.sealed.drain(..));
-        state.pending.front().cloned()
+        drop(open);
+        let mut bytes = 0;
+        let fitting = state.pending.iter().take_while(|batch| {
+            let is_first = bytes == 0;
+            bytes += batch.encoded_len();
+            is_first || bytes <= max_bytes
+        });
+        fitting.cloned().collect()
     }
 
     /// Whether a batch is waiting that can take no more updates.
@@ -110,6 +118,10 @@ impl Replica {
         // A log that has gone backwards was restored from an old disk. Batches that we have are passed over.
         if standing.log != log || standing.seq > last {
             *standing = Standing { log, seq: 0, fold: Fold { last_hole: 0, ..standing.fold } };
+            // Counts from outside may already include what the log has, so it must not be added to them.
+            if is_newcomer && standing.fold.batches > 0 {
+                (standing.seq, standing.fold.last_hole) = (last, last);
+            }
             state.restart_history();
         }
         match state.progress.standing.seq + 1 < first {
@@ -140,11 +152,10 @@ impl Replica {
             && found.is_ok_and(|ours| ours.digest != sibling.fold.digest && ours.rank() < sibling.fold.rank())
     }
 
-    /// Takes the log's next message; `None` is one that could not be read. False for a batch that we have had.
-    pub fn read(&self, batch: Option<&Batch>, now: Timestamp) -> bool {
+    /// Takes the batches of the log's next message: none if it could not be read. Repeats are passed over.
+    pub fn read(&self, batches: &[Batch], now: Timestamp) {
         let state = &mut *self.state.lock();
-        let new = batch.filter(|batch| !state.progress.has_folded(batch.origin, batch.seq));
-        if let Some(batch) = new {
+        for batch in batches {
             state.pending.extend(self.journal.open.lock().sealed.drain(..));
             // Earlier ones of that origin will never be taken from the log now, but they are in our counts.
             let is_settled = |ours: &Arc<Batch>| ours.origin == batch.origin && ours.seq <= batch.seq;
@@ -160,7 +171,6 @@ impl Replica {
         }
         state.progress.standing.seq += 1;
         state.remember();
-        new.is_some()
     }
 
     fn fold(&self, state: &mut State, batch: &Batch, was_pending: bool, now: Timestamp) {

@@ -123,8 +123,8 @@ pub fn read(mut input: impl Read, databases: &[NamedDb], now: Timestamp) -> io::
     loop {
         match read_frame(&mut input, &mut bytes)? {
             Frame::Checkpoint(checkpoint) => loaded.checkpoint = Some(checkpoint),
-            Frame::Pending(batch) => {
-                loaded.pending.push(Batch::decode(batch).map_err(io::Error::other)?.into())
+            Frame::Pending(mut batch) => {
+                loaded.pending.push(Batch::take(&mut batch).map_err(io::Error::other)?.into())
             }
             Frame::Database { name, layout } => {
                 let is_new = !loaded.twins.iter().any(|(live, _)| live.name == name);

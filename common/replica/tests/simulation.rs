@@ -201,11 +201,12 @@ impl World {
     }
 
     fn publish(&mut self, node: usize) {
-        let Some(batch) = self.nodes[node].replica.next_to_publish() else { return };
-        if !self.batches.contains_key(&(batch.origin, batch.seq)) {
+        let batches = self.nodes[node].replica.next_to_publish(self.random.usize(..600));
+        if batches.iter().any(|batch| !self.batches.contains_key(&(batch.origin, batch.seq))) {
             self.note_seal(node);
         }
-        self.in_transit.push(batch.encode());
+        self.in_transit
+            .extend((!batches.is_empty()).then(|| batches.iter().flat_map(|batch| batch.encode()).collect()));
     }
 
     /// What a daemon does to take one step along the log. Returns whether it did anything.
@@ -227,7 +228,7 @@ impl World {
         let replica = &self.nodes[node].replica;
         assert_eq!(replica.skip_to(self.first), 0);
         let Some(message) = self.log.get(replica.standing().seq as usize) else { return false };
-        replica.read(message.as_ref().map(|bytes| Batch::decode(bytes).unwrap()).as_ref(), NOW);
+        replica.read(&Batch::decode_all(message.as_deref().unwrap_or_default()).unwrap(), NOW);
         true
     }
 
@@ -296,7 +297,7 @@ impl World {
             .log
             .iter()
             .flatten()
-            .map(|bytes| Batch::decode(bytes).unwrap())
+            .flat_map(|bytes| Batch::decode_all(bytes).unwrap())
             .map(|batch| (batch.origin, batch.seq));
         fold(batches.filter(|batch| seen.insert(*batch)).flat_map(|batch| self.batches[&batch].clone()))
     }
@@ -355,8 +356,8 @@ fn damaged_batches_and_snapshots_never_panic() {
     for _ in 0..5000 {
         let mut damaged = batch.clone();
         damaged[world.random.usize(..batch.len())] = world.random.u8(..);
-        match Batch::decode(&damaged) {
-            Ok(batch) => _ = world.nodes[1].replica.read(Some(&batch), NOW),
+        match Batch::decode_all(&damaged) {
+            Ok(batches) => world.nodes[1].replica.read(&batches, NOW),
             Err(_) => refused += 1,
         }
     }
@@ -364,4 +365,17 @@ fn damaged_batches_and_snapshots_never_panic() {
     for len in 0..whole_snapshot.len() {
         assert!(snapshot::read(&whole_snapshot[..len], &[], NOW).is_err());
     }
+}
+
+#[test]
+fn counts_from_outside_the_cluster_are_not_added_to_its_log() {
+    let mut world = World::new(0, false);
+    let write = world.invent(0);
+    world.nodes[0].write(write);
+    world.settle();
+    let mut saved_alone = Vec::new();
+    snapshot::write(&mut saved_alone, &world.nodes[0].replica.databases(), None).unwrap();
+    world.nodes = vec![Node::start(7, Some(saved_alone)), Node::start(8, None), Node::start(9, None)];
+    world.settle();
+    assert!(world.nodes.iter().all(|node| node.sums() == world.model()));
 }

@@ -106,21 +106,11 @@ impl<S: Settings> Context<S> {
 
     /// Changes the settings. On a running daemon the change takes effect at once, or fails whole.
     pub fn configure(&self, change: impl FnOnce(&mut S) -> mlua::Result<()>) -> mlua::Result<()> {
-        if self.phase() == Phase::Echo {
-            return Ok(());
+        match self.phase() {
+            Phase::Echo => Ok(()),
+            Phase::Peek => self.program.configure(change).or(Ok(())),
+            _ => self.program.configure(change),
         }
-        let configured = &mut *self.program.configured.write();
-        let Some(apply) = &configured.apply else {
-            let outcome = change(&mut configured.settings);
-            return if self.phase() == Phase::Peek { Ok(()) } else { outcome };
-        };
-        let mut changed = configured.settings.clone();
-        change(&mut changed)?;
-        if changed != configured.settings {
-            apply(&changed).map_err(raise)?;
-            configured.settings = changed;
-        }
-        Ok(())
     }
 
     /// Does something to the world outside Lua, once: now, or for the configuration's top level at start.

@@ -79,11 +79,26 @@ impl<S: Settings> Pool<S> {
     }
 
     fn build(&self) -> Result<(), Error> {
-        let state = self.program.configured_state(Phase::Echo).inspect_err(|_| {
+        self.admit(self.program.configured_state(Phase::Echo).map(Box::new))
+    }
+
+    /// Runs the console commands that a state has missed, and makes it available. Blocks.
+    fn admit(&self, state: Result<Box<State<S>>, Error>) -> Result<(), Error> {
+        let state = state.and_then(|mut state| state.catch_up().map(|()| state)).inspect_err(|_| {
             self.total.fetch_sub(1, Relaxed);
         })?;
-        self.give_back(Box::new(state));
+        self.give_back(state);
         Ok(())
+    }
+
+    /// Does slow work on a state off the serving threads.
+    fn in_background(self: &Arc<Self>, work: impl FnOnce(&Self) -> Result<(), Error> + Send + 'static) {
+        let pool = self.clone();
+        self.program.library.outside.spawn_blocking(move || {
+            if let Err(error) = work(&pool) {
+                pool.build_log.warn(format_args!("cannot make another Lua state: {error}"));
+            }
+        });
     }
 
     fn give_back(&self, state: Box<State<S>>) {
@@ -91,39 +106,43 @@ impl<S: Settings> Pool<S> {
         self.available.add_permits(1);
     }
 
-    /// Builds a state off the serving threads, unless there are `limit` already.
+    /// Adds a state, unless there are `limit` already.
     fn grow(self: &Arc<Self>, limit: usize) {
         if self.reserve(limit) {
-            let pool = self.clone();
-            self.program.library.outside.spawn_blocking(move || {
-                if let Err(error) = pool.build() {
-                    pool.build_log.warn(format_args!("cannot make another Lua state: {error}"));
-                }
-            });
+            self.in_background(Self::build);
         }
     }
 
     /// A state for one request. The deadline covers the wait for it and all calls on it.
     pub async fn lease(self: &Arc<Self>, now: Timestamp, deadline: Instant) -> Result<Lease<'_, S>, Error> {
-        if let Ok(permit) = self.available.try_acquire() {
-            permit.forget();
-        } else {
-            self.grow(MAX_STATES);
-            let Ok(Ok(permit)) = Box::pin(timeout_at(deadline.into(), self.available.acquire())).await else {
-                return Err(
-                    self.count(Error::Deadline { place: Some("the wait for a free Lua state".into()) })
-                );
-            };
-            permit.forget();
+        loop {
+            if let Ok(permit) = self.available.try_acquire() {
+                permit.forget();
+            } else {
+                self.grow(MAX_STATES);
+                let Ok(Ok(permit)) = Box::pin(timeout_at(deadline.into(), self.available.acquire())).await
+                else {
+                    return Err(
+                        self.count(Error::Deadline { place: Some("the wait for a free Lua state".into()) })
+                    );
+                };
+                permit.forget();
+            }
+            let state = self.take_idle();
+            if state.commands_run >= self.program.commands.read().len() {
+                return Ok(Lease { pool: self, state: Some(state), now, deadline });
+            }
+            self.in_background(|pool| pool.admit(Ok(state)));
         }
+    }
+
+    fn take_idle(&self) -> Box<State<S>> {
         let mut idle = self.idle.lock();
-        let mut lease = Lease { pool: self, state: idle.pop(), now, deadline };
+        let state = idle.pop().expect("a permit stands for an idle state");
         if idle.len() < self.least_idle.load(Relaxed) {
             self.least_idle.store(idle.len(), Relaxed);
         }
-        drop(idle);
-        lease.catch_up()?;
-        Ok(lease)
+        state
     }
 
     fn count(&self, error: Error) -> Error {
@@ -141,30 +160,12 @@ pub struct Lease<'a, S: Settings> {
     /// Taken only on drop.
     state: Option<Box<State<S>>>,
     now: Timestamp,
-    pub(crate) deadline: Instant,
+    deadline: Instant,
 }
 
 impl<S: Settings> Lease<'_, S> {
     pub(crate) fn state(&mut self) -> &mut State<S> {
-        self.state.as_mut().expect("a permit stands for an idle state")
-    }
-
-    /// Runs the console commands that this state has missed.
-    fn catch_up(&mut self) -> Result<(), Error> {
-        let (program, deadline) = (&self.pool.program, self.deadline);
-        let state = self.state();
-        loop {
-            let Some(command) = program.commands.read().get(state.commands_run).cloned() else {
-                return Ok(());
-            };
-            state.commands_run += 1;
-            // An error has been shown to whoever typed the command.
-            if let (Err(error), true) =
-                (state.run_script("command", &command, Phase::Echo, deadline), state.is_spoiled)
-            {
-                return Err(self.pool.count(error));
-            }
-        }
+        self.state.as_mut().expect("a lease has its state until it is dropped")
     }
 
     /// Calls the function that glue code has put in `host.entries` under this name.

@@ -9,7 +9,7 @@ use parking_lot::{Mutex, RwLock};
 use crate::state::State;
 use crate::{Data, Error, Library, Phase, Settings, Source};
 
-const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
+pub(crate) const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// What a script's first run got from outside, by request. Later runs get the same without asking again.
 pub(crate) type Recording = Mutex<HashMap<String, Vec<Data>>>;
@@ -62,6 +62,19 @@ impl<S: Settings> Program<S> {
 
     pub fn settings(&self) -> S {
         self.configured.read().settings.clone()
+    }
+
+    /// Changes the settings. If this is the running configuration, the change takes effect at once or fails whole.
+    pub fn configure(&self, change: impl FnOnce(&mut S) -> mlua::Result<()>) -> mlua::Result<()> {
+        let configured = &mut *self.configured.write();
+        let Some(apply) = &configured.apply else { return change(&mut configured.settings) };
+        let mut changed = configured.settings.clone();
+        change(&mut changed)?;
+        if changed != configured.settings {
+            apply(&changed).map_err(crate::raise)?;
+            configured.settings = changed;
+        }
+        Ok(())
     }
 
     /// Makes this the running configuration: `apply` gets the settings now and after each later change.

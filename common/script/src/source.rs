@@ -23,15 +23,7 @@ impl Source {
     }
 }
 
-/// Converts UTF-16 that is marked as such. LuaJIT itself skips a UTF-8 mark and a first line with `#`.
+/// LuaJIT itself skips a UTF-8 byte-order mark, and a first line that starts with `#`.
 pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let bytes = std::fs::read(path)?;
-    let (units, decode): (_, fn([u8; 2]) -> u16) = match bytes.as_chunks() {
-        ([[0xff, 0xfe], units @ ..], []) => (units, u16::from_le_bytes),
-        ([[0xfe, 0xff], units @ ..], []) => (units, u16::from_be_bytes),
-        _ => return Ok(bytes),
-    };
-    String::from_utf16(&units.iter().copied().map(decode).collect::<Vec<_>>())
-        .map(String::into_bytes)
-        .map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
+    std::fs::read(path).map(wforce_model::text::from_file)
 }

@@ -7,7 +7,7 @@ use mlua::{FromLuaMulti, HookTriggers, IntoLuaMulti, Lua, Thread, Value, Variadi
 use wforce_model::Timestamp;
 
 use crate::context::{Interruption, Wait};
-use crate::program::{Program, Script};
+use crate::program::{LOAD_TIMEOUT, Program, Script};
 use crate::{Context, Error, Library, Phase, Settings, Text, cause_of, raise};
 
 /// A few microseconds of Lua, so that reading the clock costs little.
@@ -70,6 +70,23 @@ impl<S: Settings> State<S> {
         };
         self.is_spoiled = matches!(error, Error::Deadline { .. }) || !self.coroutine.is_resumable();
         Err(error)
+    }
+
+    /// Runs the console commands that this state has missed.
+    pub(crate) fn catch_up(&mut self) -> Result<(), Error> {
+        loop {
+            let Some(command) = self.context.program.commands.read().get(self.commands_run).cloned() else {
+                return Ok(());
+            };
+            self.commands_run += 1;
+            // Any other error has been shown to whoever typed the command.
+            if let (Err(error), true) = (
+                self.run_script("command", &command, Phase::Echo, Instant::now() + LOAD_TIMEOUT),
+                self.is_spoiled,
+            ) {
+                return Err(error);
+            }
+        }
     }
 
     /// Runs a configuration or a console command, blocking while it waits. Returns what it answered.

@@ -69,8 +69,8 @@ pub trait Daemon: Send + Sync + Sized + 'static {
     /// The configuration for when there is no file. It may write to disk only if `is_starting`.
     fn built_in(&self, settings: &mut Self::Settings, is_starting: bool) -> io::Result<Source>;
 
-    /// Takes on new settings: at start, on a reload, and when Lua changes one.
-    fn apply(self: &Arc<Self>, settings: &Self::Settings);
+    /// Takes on new settings: at start, on a reload, and when Lua changes one. It changes nothing if it fails.
+    fn apply(self: &Arc<Self>, settings: &Self::Settings) -> Result<(), String>;
 
     /// Loads stored state and starts background work, before the HTTP port opens.
     fn start(
@@ -80,7 +80,7 @@ pub trait Daemon: Send + Sync + Sized + 'static {
     ) -> impl Future<Output = io::Result<()>>;
 
     /// Called once the ports are open.
-    fn announce(&self);
+    fn announce(self: &Arc<Self>);
 
     /// Called after the last request has been answered.
     fn stop(&self) -> impl Future<Output = ()>;

@@ -155,7 +155,7 @@ fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Ou
         http: Listeners::new(daemon.clone(), service.clone(), workers.clone(), raise_file_limit()),
         initial,
     });
-    ports.follow(&ports.initial)?;
+    ports.prepare(&ports.initial)?();
     if ports.initial.listeners.is_empty() {
         log::warn!("the configuration has no webserver or addListener, so no request can arrive");
     }

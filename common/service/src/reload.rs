@@ -26,12 +26,13 @@ pub(crate) struct Ports<D: Daemon> {
 }
 
 impl<D: Daemon> Ports<D> {
-    pub(crate) fn follow(&self, settings: &ServiceSettings) -> Result<(), String> {
-        let console = self.console.prepare(settings)?;
-        let http = self.http.prepare(settings)?;
-        console();
-        http();
-        Ok(())
+    /// Does what can fail, and returns the rest.
+    pub(crate) fn prepare(&self, settings: &ServiceSettings) -> Result<impl FnOnce(), String> {
+        let (console, http) = (self.console.prepare(settings)?, self.http.prepare(settings)?);
+        Ok(move || {
+            console();
+            http();
+        })
     }
 
     fn needing_restart(&self, settings: &ServiceSettings) -> impl Iterator<Item = String> {
@@ -78,8 +79,10 @@ impl<D: Daemon> Loader<D> {
     fn apply(&self, settings: &D::Settings, pool: Arc<Pool<D::Settings>>) -> Result<(), String> {
         let common = settings.as_ref();
         common.validate()?;
-        if let Some(ports) = self.ports.get() {
-            ports.follow(common)?;
+        let open_ports = self.ports.get().map(|ports| ports.prepare(common)).transpose()?;
+        self.daemon.apply(settings)?;
+        if let Some((ports, open_ports)) = self.ports.get().zip(open_ports) {
+            open_ports();
             ports.needing_restart(common).for_each(|note| log::warn!("{note}"));
         }
         // Series exist from the start.
@@ -91,7 +94,6 @@ impl<D: Daemon> Loader<D> {
         for name in &common.custom_stats {
             metrics.custom.with_label_values(&[name]);
         }
-        self.daemon.apply(settings);
         self.service.running.store(Some(Arc::new(Running { settings: settings.clone(), pool })));
         Ok(())
     }

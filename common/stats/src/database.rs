@@ -82,6 +82,10 @@ impl Database {
         Ok(Field { id, kind })
     }
 
+    pub fn field_name(&self, field: Field) -> Option<String> {
+        self.fields.lock().get(usize::from(field.id)).map(|(name, _)| name.clone())
+    }
+
     pub fn window_secs(&self) -> NonZeroU32 {
         self.window_secs
     }
@@ -96,10 +100,6 @@ impl Database {
 
     pub fn is_empty(&self) -> bool {
         self.len() == 0
-    }
-
-    pub fn is_at_cap(&self) -> bool {
-        self.len() >= self.max_keys.load(Relaxed)
     }
 
     /// Grows with every update, so it tells whether there is anything new to save.

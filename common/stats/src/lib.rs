@@ -118,6 +118,12 @@ impl Default for Accuracy {
     }
 }
 
+impl std::fmt::Display for Accuracy {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "2^{} {}x{}", self.hll_bits, self.rows, self.columns)
+    }
+}
+
 // The upper bounds keep a sketch within the 64 KiB of a cell.
 impl Accuracy {
     /// Never lowers the accuracy.

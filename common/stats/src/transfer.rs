@@ -36,11 +36,17 @@ impl Database {
         let mut shard = self.shards[shard].lock();
         let Cut { written, preserved } =
             shard.cut.take().unwrap_or(Cut { written: u64::MAX, preserved: Vec::new() });
-        for slot in shard.slots.iter().filter(|slot| slot.written <= written).chain(&preserved) {
-            chunk.extend_from_slice(&slot.written.to_le_bytes());
-            chunk.extend_from_slice(&(slot.record.bytes().len() as u32).to_le_bytes());
-            chunk.extend_from_slice(slot.record.bytes());
-        }
+        shard
+            .slots
+            .iter()
+            .filter(|slot| slot.written <= written)
+            .chain(&preserved)
+            .for_each(|slot| put_key(chunk, slot));
+    }
+
+    /// The same as they are now, whatever snapshot is being taken.
+    pub fn copy_shard(&self, shard: usize, chunk: &mut Vec<u8>) {
+        self.shards[shard].lock().slots.iter().for_each(|slot| put_key(chunk, slot));
     }
 
     /// The keys of one shard. Each has a list for each of `fields`: a value a window, newest first.
@@ -122,6 +128,12 @@ impl Importer<'_> {
             }
         }
     }
+}
+
+fn put_key(chunk: &mut Vec<u8>, slot: &Slot) {
+    chunk.extend_from_slice(&slot.written.to_le_bytes());
+    chunk.extend_from_slice(&(slot.record.bytes().len() as u32).to_le_bytes());
+    chunk.extend_from_slice(slot.record.bytes());
 }
 
 /// Takes the first key off a chunk: its write number, its name and its cells.

@@ -111,7 +111,8 @@ fn both<T>(names: &str, first: Option<T>, second: Option<T>) -> Result<Option<(T
     }
 }
 
-fn read_membership(lua: &Lua, table: Value) -> Result<Membership> {
+/// Reads the options of `natsConnect`.
+pub fn read_membership(lua: &Lua, table: Value) -> Result<Membership> {
     const MB: f64 = (1 << 20) as f64;
     let mut options: Options = crate::options(lua, table)?;
     let retention = |stream, hours, megabytes| {
@@ -160,13 +161,16 @@ pub fn register_bus<S: Settings>(library: &mut Library<S>) {
             context.configure(|settings| read_membership(lua, options).map(|membership| settings.toolkit_mut().membership = Some(membership)))
         },
     );
-    library.function("host.check_membership", "", |context, _, ()| {
-        match context
-            .settings(|settings| settings.toolkit().membership.is_some() && settings.as_ref().key.is_none())
-        {
-            true => context.mistake("natsConnect needs a valid setKey"),
-            false => Ok(()),
+    library.function("host.check_key", "", |context, _, ()| {
+        let lacks_key = |settings: &S| {
+            settings.as_ref().key.is_none()
+                && (settings.toolkit().membership.is_some() || settings.toolkit().mesh.is_in_use())
+        };
+        if context.settings(lacks_key) {
+            context.mistake("a cluster or a mesh needs a valid setKey")
+        } else {
+            Ok(())
         }
     });
-    library.glue("bus", "local host = ... table.insert(host.final_checks, host.check_membership)");
+    library.glue("bus", "local host = ... table.insert(host.final_checks, host.check_key)");
 }

@@ -6,6 +6,7 @@ mod dns;
 mod geoip;
 mod http;
 mod json;
+mod mesh;
 mod redis;
 mod webhooks;
 
@@ -19,11 +20,12 @@ use prometheus::{HistogramVec, IntCounterVec, IntGauge};
 use serde::de::DeserializeOwned;
 use wforce_lookup::{Devices, Resolver, ResolverSettings};
 use wforce_script::Library;
-use wforce_script::mlua::{Lua, LuaSerdeExt, Result, Value};
+use wforce_script::mlua::{Lua, Result, Value};
 use wforce_service::Service;
 use wforce_webhook::Hooks;
 
-pub use bus::{Membership, register_bus};
+pub use bus::{Membership, read_membership, register_bus};
+pub use mesh::{PeerCommand, handle_peers, new_mesh, peer, peer_of_row, register_mesh};
 pub use webhooks::register_event_hooks;
 
 const OFFLINE: &str = "a replay uses no network";
@@ -33,6 +35,7 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(3);
 #[derive(Clone, Default, PartialEq)]
 pub struct ToolkitSettings {
     pub webhooks: wforce_webhook::Settings,
+    pub mesh: wforce_mesh::MeshSettings,
     pub membership: Option<Membership>,
     resolvers: BTreeMap<String, ResolverSettings>,
     geoip: geoip::Databases,
@@ -87,8 +90,13 @@ impl Toolkit {
         })
     }
 
-    pub fn register<S: Settings>(self: &Arc<Self>, library: &mut Library<S>) {
+    /// Custom webhooks, their tuning, and outgoing TLS.
+    pub fn register_webhooks<S: Settings>(self: &Arc<Self>, library: &mut Library<S>) {
         webhooks::register(self, library);
+    }
+
+    pub fn register<S: Settings>(self: &Arc<Self>, library: &mut Library<S>) {
+        self.register_webhooks(library);
         geoip::register(library);
         dns::register(self, library);
         devices::register(self, library);
@@ -119,5 +127,13 @@ impl Toolkit {
 
 /// Reads a table of options; nil is an empty one.
 pub fn options<T: DeserializeOwned>(lua: &Lua, table: Value) -> Result<T> {
-    lua.from_value(if table.is_nil() { Value::Table(lua.create_table()?) } else { table })
+    let table = if table.is_nil() { Value::Table(lua.create_table()?) } else { table };
+    serde_path_to_error::deserialize(wforce_script::mlua::serde::Deserializer::new(table)).map_err(|error| {
+        // A value of the wrong type may be a password, so it is not shown.
+        let text = error.inner().to_string().replace("deserialize error: ", "");
+        let expected = text.rsplit_once(", expected ").filter(|_| text.starts_with("invalid"));
+        wforce_script::raise(
+            expected.map_or(text.clone(), |(_, what)| format!("{} must be {what}", error.path())),
+        )
+    })
 }

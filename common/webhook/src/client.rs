@@ -17,7 +17,7 @@ impl Client {
     pub fn get(&self) -> Result<&reqwest::Client, String> {
         let build = || {
             reqwest::Client::builder()
-                .tls_backend_preconfigured(self.tls.load().map_err(|error| error.to_string())?)
+                .use_preconfigured_tls(self.tls.load().map_err(|error| error.to_string())?)
                 .redirect(reqwest::redirect::Policy::none())
                 .http1_title_case_headers()
                 .user_agent(concat!("wforce/", env!("CARGO_PKG_VERSION")))

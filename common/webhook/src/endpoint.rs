@@ -16,7 +16,7 @@ use wforce_model::Timestamp;
 use crate::{Client, describe};
 
 const KAFKA_TYPE: &str = "application/vnd.kafka.json.v2+json";
-const KNOWN_KEYS: [&str; 9] = [
+const KNOWN_KEYS: [&str; 10] = [
     "url",
     "secret",
     "basic-auth",
@@ -26,6 +26,7 @@ const KNOWN_KEYS: [&str; 9] = [
     "kafka",
     "num_conns",
     "ox-protect",
+    "name",
 ];
 /// A query parameter with one of these in its name is hidden from logs and metrics.
 const SECRET_WORDS: [&str; 7] = ["key", "token", "secret", "pass", "auth", "sig", "code"];
@@ -58,6 +59,8 @@ pub enum Refusal {
     #[error("{0}")]
     ForNow(String),
     #[error("{0}")]
+    OfCredentials(String),
+    #[error("{0}")]
     ForGood(String),
 }
 
@@ -68,6 +71,8 @@ pub struct Endpoint {
     secret: Option<String>,
     is_kafka: bool,
     ox_protect: Option<String>,
+    /// Keeps a hook's place in the stream of events when its URL changes.
+    pub name: Option<String>,
 }
 
 impl Endpoint {
@@ -97,7 +102,14 @@ impl Endpoint {
                 value.map_err(|_| format!("the {name} header is invalid"))?.map(|value| (name, value)),
             );
         }
-        Ok(Self { url, headers, secret: get("secret"), is_kafka, ox_protect: get("ox-protect") })
+        Ok(Self {
+            url,
+            headers,
+            secret: get("secret"),
+            is_kafka,
+            ox_protect: get("ox-protect"),
+            name: get("name"),
+        })
     }
 
     /// The URL without credentials.
@@ -165,12 +177,16 @@ impl Endpoint {
             {
                 Err(Refusal::ForNow(format!("it answers {status}")))
             }
+            status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => {
+                Err(Refusal::OfCredentials(format!("it answers {status}")))
+            }
             status => Err(Refusal::ForGood(format!("it answers {status}"))),
         }
     }
 }
 
-fn with_date(url: &str, now: Timestamp) -> String {
+/// Fills in `%{YYYY}`, `%{MM}` and `%{dd}`.
+pub fn with_date(url: &str, now: Timestamp) -> String {
     let fill = |url: String, (mark, format)| match url.contains(mark) {
         true => url.replace(mark, &now.utc().format(format).to_string()),
         false => url,

@@ -84,6 +84,7 @@ struct Hook {
     /// No longer configured: its task ends once nothing more can be delivered.
     is_retired: AtomicBool,
     delivered: IntCounter,
+    last_delivered: Mutex<Option<Instant>>,
     failed: IntCounter,
     dropped: IntCounter,
     outage: Outage,
@@ -92,7 +93,7 @@ struct Hook {
 
 impl Hook {
     fn push(&self, delivery: Delivery) {
-        if self.queue.lock().push(delivery, self.common.load().settings.queue_len, Instant::now()) {
+        if self.queue.lock().push(delivery, None, self.common.load().settings.queue_len, Instant::now()) {
             self.changed.notify_one();
         } else {
             self.note_drop(1, "its queue is full");
@@ -105,6 +106,10 @@ impl Hook {
             let (id, url) = (self.id, self.settings.endpoint.label());
             self.drop_log.warn(format_args!("webhook {id} ({url}) dropped {count} of its events: {why}"));
         }
+    }
+
+    fn has_delivered_lately(&self) -> bool {
+        self.last_delivered.lock().is_some_and(|time| time.elapsed() < Duration::from_secs(60))
     }
 
     fn can_do_no_more(&self) -> bool {
@@ -136,20 +141,27 @@ impl Hook {
             .send(&common.client, self.id, &item.delivery, common.settings.timeout)
             .await;
         if outcome.is_ok() { &self.delivered } else { &self.failed }.inc();
-        match outcome {
-            Ok(()) => {
+        // An owner keeps its events for as long as it takes, so it can wait for credentials to be put right.
+        let is_final = |refusal: &Refusal| match refusal {
+            Refusal::ForNow(_) => false,
+            Refusal::OfCredentials(_) => item.owner.is_none(),
+            Refusal::ForGood(_) => true,
+        };
+        let finished = if outcome.as_ref().err().is_none_or(is_final) {
+            if outcome.is_ok() {
                 self.outage.worked();
-                self.queue.lock().finish(&item);
+                *self.last_delivered.lock() = Some(Instant::now());
             }
-            Err(Refusal::ForGood(why)) => {
-                self.queue.lock().finish(&item);
-                self.note_drop(1, why);
-            }
-            Err(Refusal::ForNow(why)) => {
-                self.outage.failed(&why);
-                let is_kept = self.queue.lock().retry(item, Instant::now());
-                self.note_drop(usize::from(!is_kept), format_args!("after an hour, {why}"));
-            }
+            self.queue.lock().finish(&item);
+            Some(item)
+        } else {
+            self.outage.note(&outcome);
+            self.queue.lock().retry(item, Instant::now())
+        };
+        match (finished.map(|item| item.owner), outcome) {
+            (Some(Some(owner)), outcome) => drop(owner.send(outcome)),
+            (Some(None), Err(why)) => self.note_drop(1, why),
+            _ => {}
         }
         self.changed.notify_one();
     }
@@ -196,6 +208,7 @@ impl Hooks {
             queue: Mutex::default(),
             changed: Notify::new(),
             is_retired: false.into(),
+            last_delivered: Mutex::default(),
             delivered: attempts.with_label_values(&[&number, "ok", &url]),
             failed: attempts.with_label_values(&[&number, "error", &url]),
             dropped: self.metrics.dropped.with_label_values(&[&number, &url]),
@@ -217,6 +230,27 @@ impl Hooks {
         for hook in self.hooks.load().iter() {
             if matches!(hook.settings.trigger, Trigger::Events(filter) if filter.wants(kind, status)) {
                 hook.push(Delivery::new(kind.name(), body.clone()));
+            }
+        }
+    }
+
+    /// Delivers to one hook for a caller that keeps the event meanwhile. An error says why the receiver will
+    /// never take it: it has said so, or has failed on it for an hour while taking others.
+    pub async fn deliver(&self, id: usize, delivery: Delivery) -> Result<(), String> {
+        loop {
+            let (owner, outcome) = tokio::sync::oneshot::channel();
+            let hook = self.hooks.load().get(id - 1).cloned();
+            hook.iter().zip([owner]).for_each(|(hook, owner)| {
+                hook.queue.lock().push(delivery.clone(), Some(owner), usize::MAX, Instant::now());
+                hook.changed.notify_one();
+            });
+            match outcome.await {
+                Ok(Ok(())) => return Ok(()),
+                Ok(Err(Refusal::ForGood(why))) => return Err(why),
+                Ok(Err(why)) if hook.is_some_and(|hook| hook.has_delivered_lately()) => {
+                    return Err(why.to_string());
+                }
+                _ => tokio::time::sleep(Duration::from_secs(1)).await,
             }
         }
     }

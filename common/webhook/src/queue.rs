@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use crate::Delivery;
+use crate::{Delivery, Refusal};
+
+pub(crate) type Owner = tokio::sync::oneshot::Sender<Result<(), Refusal>>;
 
 const MAX_BYTES: usize = 64 << 20;
 /// A delivery that still fails this long after its event is given up.
@@ -17,6 +19,8 @@ fn pause_after(failures: u32) -> Duration {
 
 pub(crate) struct Item {
     pub delivery: Delivery,
+    /// Someone else answers for this event, and waits to hear how it went.
+    pub owner: Option<Owner>,
     queued: Instant,
     failures: u32,
 }
@@ -48,11 +52,17 @@ impl Queue {
     }
 
     /// False if there is no room.
-    pub(crate) fn push(&mut self, delivery: Delivery, max_len: usize, now: Instant) -> bool {
+    pub(crate) fn push(
+        &mut self,
+        delivery: Delivery,
+        owner: Option<Owner>,
+        max_len: usize,
+        now: Instant,
+    ) -> bool {
         let has_room = self.len() < max_len && self.bytes + delivery.body.len() <= MAX_BYTES;
         if has_room {
             self.bytes += delivery.body.len();
-            self.fresh.push_back(Item { delivery, queued: now, failures: 0 });
+            self.fresh.push_back(Item { delivery, owner, queued: now, failures: 0 });
         }
         has_room
     }
@@ -83,18 +93,18 @@ impl Queue {
         self.failures_in_a_row = 0;
     }
 
-    /// False if the item is given up.
-    pub(crate) fn retry(&mut self, mut item: Item, now: Instant) -> bool {
+    /// Returns the item if it is given up.
+    pub(crate) fn retry(&mut self, mut item: Item, now: Instant) -> Option<Item> {
         self.in_flight -= 1;
         self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
         self.next_probe = Some(now + pause_after(self.failures_in_a_row.min(4)));
         if now > item.queued + MAX_AGE {
             self.bytes -= item.delivery.body.len();
-            return false;
+            return Some(item);
         }
         item.failures += 1;
         self.failed.insert((now + pause_after(item.failures), item.delivery.id.clone()), item);
-        true
+        None
     }
 }
 
@@ -123,7 +133,7 @@ mod tests {
 
     fn queue_of(count: u8, now: Instant) -> Queue {
         let mut queue = Queue::default();
-        (0..count).for_each(|n| assert!(queue.push(Delivery::new("e", vec![n].into()), 200, now)));
+        (0..count).for_each(|n| assert!(queue.push(Delivery::new("e", vec![n].into()), None, 200, now)));
         queue
     }
 
@@ -131,7 +141,7 @@ mod tests {
     fn a_dead_receiver_is_only_probed_and_then_gets_everything() {
         let mut now = Instant::now();
         let mut queue = queue_of(200, now);
-        assert!(!queue.push(Delivery::new("e", vec![0].into()), 200, now));
+        assert!(!queue.push(Delivery::new("e", vec![0].into()), None, 200, now));
         assert!(run(&mut queue, &mut now, 60, |_| false).len() < 45);
         let mut delivered = run(&mut queue, &mut now, 10, |_| true);
         delivered.sort_unstable();

@@ -136,11 +136,30 @@ fn the_key_changes_with_no_downtime() {
 }
 
 #[test]
+fn a_wrong_key_that_is_put_right_costs_nothing() {
+    let nats = Nats::start(&Nats::old(), "authorization { user: u, password: 'p@ss' }");
+    let config = |node| {
+        format!(
+            "{PROBE} natsConnect({{ urls = {{ 'nats://u:p%40ss@127.0.0.1:{}' }}, node = '{node}' }})",
+            nats.0.port
+        )
+    };
+    let (a, b) = (member(&config("a")), member(&format!("{} setKey('B{}')", config("b"), &KEY[1..])));
+    a.block("eve");
+    fail(&a, 0..5);
+    wait_until("b to pass them over", || own_status(&b)["position"].as_u64() > Some(0));
+    b.configure(&config("b"));
+    b.signal(nix::sys::signal::Signal::SIGHUP);
+    wait_for_blocked(&[&b], &["eve"]);
+    assert_eq!(agreed(&[&a, &b])["count"], 5);
+}
+
+#[test]
 fn nodes_with_other_databases_say_so_and_share_the_rest() {
-    let nats = Nats::start(&Nats::old(), "max_payload: 20KB");
+    let nats = Nats::start(&Nats::old(), "max_payload: 8KB");
     let a = member(&join(nats.0.port, "a", ""));
     let changed = "newStringStatsDB('DB', 3600, 6, { added = 'int', count = 'int', distinct = 'countmin' })
-                   newStringStatsDB('New', 60, 2, { n = 'int' }) getStringStatsDB('New'):twEnableReplication() db:twSetMaxSize(3001)";
+                   newStringStatsDB('New', 60, 2, { n = 'int' }) getStringStatsDB('New'):twEnableReplication() db:twSetMaxSize(3000)";
     a.lua("for n = 1, 3000 do db:twAdd(n, 'count', 1) end");
     let b = member(&(join(nats.0.port, "b", "") + changed));
     b.lua("for n = 1, 3000 do db:twAdd('ann', 'count', 1) db:twAdd('ann', 'added', 1) getStringStatsDB('New'):twAdd(n, 'n', 1) end");
@@ -193,6 +212,7 @@ fn a_server_that_will_not_do_is_explained() {
         ("clustre = 'a'", "unknown field `clustre`"),
         ("cluster = 'a.b'", "cluster must be"),
         ("user = 'u'", "go together"),
+        ("user = 'u', password = 123456", "password must be a string"),
     ] {
         let (is_valid, output) =
             run(&mut Daemon::prepare("wforce", &["--check"], &join(free_port(), "a", options)).command, "");

@@ -152,3 +152,13 @@ fn a_terminal_has_completion_and_history_without_secrets() {
     type_in("\x1b[A\r", "wforce 0.", 2);
     assert!(!std::fs::read_to_string(terminal.file(".wforce_history")).unwrap().contains("password"));
 }
+
+#[test]
+fn a_slow_command_costs_no_request_its_deadline() {
+    let node = Daemon::probe("setPolicyTimeout(300)");
+    node.console("local start = os.time() repeat until os.time() > start + 1 defined = 'yes'");
+    // This discards the one state that has run the command.
+    node.console("setAllow(function(lt) while lt.login == 'spin' do end return 0, defined end)");
+    node.post("allow", json!({ "login": "spin" }));
+    wait_until("an answer", || node.post("allow", json!({ "login": "ann" })).json()["msg"] == "yes");
+}

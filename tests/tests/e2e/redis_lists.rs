@@ -69,3 +69,31 @@ fn a_mute_redis_hangs_nothing_and_a_late_load_undoes_no_change() {
     wait_until("Redis to catch up", || redis.cli(&["exists", "wfbl:login:pardoned"]) == "0");
     assert_eq!(node.blocked(), ["eve", "kept"]);
 }
+
+#[test]
+fn a_restart_brings_back_no_deleted_entry_and_deletes_no_one_elses() {
+    let mut redis = Redis::start();
+    let mut node = persistent(&redis);
+    node.stop();
+    node.write(
+        "wforce.conf",
+        std::fs::read_to_string(node.file("wforce.conf")).unwrap() + "setStateDir('state')",
+    );
+    node.start();
+    node.block("pardoned");
+    node.call("reset", json!({ "login": "theirs" }));
+    wait_until("Redis", || node.metric(r#"redis_wlbl_updates_total{type="bl"}"#) == 2.0);
+    redis.cli(&[
+        "eval",
+        "redis.call('set', KEYS[1], redis.call('time')[1] + 900 .. ':new')",
+        "1",
+        "wfbl:login:theirs",
+    ]);
+    redis.0.stop();
+    node.call("delBLEntry", json!({ "login": "pardoned" }));
+    node.kill();
+    redis.restart();
+    node.start();
+    wait_until("Redis to catch up", || redis.cli(&["keys", "*"]) == "wfbl:login:theirs");
+    assert_eq!(node.blocked(), ["theirs"]);
+}

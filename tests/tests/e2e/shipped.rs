@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 use wforce_tests::http::basic;
-use wforce_tests::{Daemon, binary, project_file, run};
+use wforce_tests::{Daemon, Nats, binary, project_file, run, wait_until};
 
 fn configurations(folder: &Path) -> Vec<PathBuf> {
     let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
@@ -19,7 +19,8 @@ fn every_shipped_configuration_is_valid() {
     let files = configurations(&project_file("lua"));
     assert!(files.len() >= 2);
     for file in files {
-        let (is_valid, said) = run(Command::new(binary("wforce")).args(["--check", "-C"]).arg(&file), "");
+        let daemon = if file.ends_with("replfwd.conf") { "replfwd" } else { "wforce" };
+        let (is_valid, said) = run(Command::new(binary(daemon)).args(["--check", "-C"]).arg(&file), "");
         assert!(is_valid, "{}: {said}", file.display());
     }
 }
@@ -29,18 +30,30 @@ fn resolved<'a>(spec: &'a Value, item: &'a Value) -> &'a Value {
     item["$ref"].as_str().map_or(item, |reference| spec.pointer(&reference[1..]).unwrap())
 }
 
+const ROLES: [&str; 4] = ["client", "viewer", "helpdesk", "admin"];
+
+fn users() -> String {
+    ROLES.map(|role| format!("addApiUser('{role}', 'p', '{role}')\n")).concat()
+}
+
 #[test]
-fn the_openapi_file_matches_the_routes() {
-    let spec: Value =
-        serde_json::from_slice(&std::fs::read(project_file("docs/openapi.json")).unwrap()).unwrap();
-    let roles = ["client", "viewer", "helpdesk", "admin"];
-    let node = Daemon::wforce(&roles.map(|role| format!("addApiUser('{role}', 'p', '{role}')")).join("\n"));
+fn the_openapi_files_match_the_routes() {
+    check_routes("docs/openapi.json", &Daemon::wforce(&users()));
+    let nats = Nats::start(&Nats::old(), "");
+    let forwarder = Daemon::replfwd(&(users() + &crate::cluster::join(nats.0.port, "f", "")));
+    wait_until("the bus", || forwarder.get("getSetAside").code() == 200);
+    check_routes("docs/openapi-replfwd.json", &forwarder);
+}
+
+fn check_routes(file: &str, node: &Daemon) {
+    let (spec, roles): (Value, _) =
+        (serde_json::from_slice(&std::fs::read(project_file(file)).unwrap()).unwrap(), ROLES);
     // Every route has a counter from the start.
     let metrics = node.as_admin("GET /metrics", b"");
     let commands = metrics
         .text()
         .lines()
-        .filter_map(|line| line.strip_prefix("wforce_commands_total{cmd=\"")?.split('"').next());
+        .filter_map(|line| line.split_once("_commands_total{cmd=\"")?.1.split('"').next());
     let routes =
         commands.chain(["livez", "readyz"]).map(|name| format!("/command/{name}")).chain(["/metrics".into()]);
     let paths = spec["paths"].as_object().unwrap();

@@ -24,23 +24,26 @@ pub(super) async fn publish(cluster: Arc<Cluster>, bus: Arc<Bus>) {
     let (replica, outage) = (&cluster.replica, Outage::of("publishing updates"));
     loop {
         replica.journal.limit_batches(bus.max_content());
-        let Some(batch) = replica.next_to_publish() else {
+        // The reader makes the stream, and notes how it stood before we wrote to it.
+        while replica.standing().log == 0 {
+            tokio::time::sleep(GATHER).await;
+        }
+        let batches = replica.next_to_publish(bus.max_content());
+        let Some(batch) = batches.last() else {
             cluster.has_updates.notified().await;
             continue;
         };
-        let (started, content) = (Instant::now(), batch.encode());
+        let (started, content) =
+            (Instant::now(), batches.iter().map(|batch| batch.encode()).collect::<Vec<_>>().concat());
         if let Err(error) = bus.append(Stream::Stats, &content).await {
-            // Until the reader has made the stream, failing is no news.
-            if replica.standing().log != 0 {
-                error.report(&outage);
-            }
+            error.report(&outage);
             bus.pause().await;
             continue;
         }
         outage.worked();
         // The acknowledgement is not enough: a server may lose what it has acknowledged.
         let mut give_up = Instant::now() + ECHO_LIMIT;
-        while replica.is_pending(&batch) && timeout_at(give_up, cluster.has_read.notified()).await.is_ok() {
+        while replica.is_pending(batch) && timeout_at(give_up, cluster.has_read.notified()).await.is_ok() {
             if cluster.reading(Stream::Stats).lag.load(Relaxed) > 0 {
                 give_up = Instant::now() + ECHO_LIMIT;
             }
@@ -86,7 +89,7 @@ async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Resu
             next_comparison = Instant::now() + COMPARE_PERIOD;
             reading.has_caught_up.fetch_or(has_arrived, Relaxed);
         }
-        let Some(Stored { seq, behind, opened }) = reader.next().await? else { continue };
+        let Some(Stored { seq, behind, opened, .. }) = reader.next().await? else { continue };
         if seq > replica.standing().seq + 1 {
             // If the log's start has passed us, the next round looks for a donor. Else someone deleted a message.
             if bus.extent(Stream::Stats).await?.first > replica.standing().seq + 1 {
@@ -94,8 +97,12 @@ async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Resu
             }
             give_up_before(cluster, seq);
         }
-        let batch = opened.and_then(|opened| Batch::decode(&opened.content).map_err(|_| Rejected::Content));
-        replica.read(batch.inspect_err(|why| cluster.reject("stats", *why)).ok().as_ref(), Timestamp::now());
+        let batches =
+            opened.and_then(|opened| Batch::decode_all(&opened.content).map_err(|_| Rejected::Content));
+        replica.read(
+            &batches.inspect_err(|why| cluster.reject("stats", *why)).unwrap_or_default(),
+            Timestamp::now(),
+        );
         reading.lag.store(behind, Relaxed);
         reading.steps.fetch_add(1, Relaxed);
         cluster.has_read.notify_one();

@@ -1,4 +1,4 @@
-//! Shares list changes. A message is a MessagePack array of records, and reading one twice changes nothing.
+//! Shares list changes. A message is one or more MessagePack arrays of records, and reading one twice changes nothing.
 //!
 //! Any node publishes again what it holds and the stream does not: after the stream was lost or cut back, after
 //! a restart, and under a new key. So entries outlive the stream's retention.
@@ -83,9 +83,10 @@ struct Place {
 pub(super) async fn read(cluster: Arc<Cluster>, bus: Arc<Bus>, node: Arc<Node>) {
     let (outage, mut place) = (Outage::of("reading the cluster's lists"), Place::default());
     loop {
-        let Err(error) = follow(&cluster, &bus, &node.lists, &mut place, &outage).await;
-        error.report(&outage);
-        bus.pause().await;
+        if let Err(error) = follow(&cluster, &bus, &node.lists, &mut place, &outage).await {
+            error.report(&outage);
+            bus.pause().await;
+        }
     }
 }
 
@@ -95,7 +96,7 @@ async fn follow(
     lists: &Lists,
     place: &mut Place,
     outage: &Outage,
-) -> Result<std::convert::Infallible, Error> {
+) -> Result<(), Error> {
     let (mut extent, reading) = (bus.extent(Stream::Lists).await?, cluster.reading(Stream::Lists));
     if extent.id != place.stream || extent.last < place.seq {
         *place = Place { stream: extent.id, ..Place::default() };
@@ -106,9 +107,9 @@ async fn follow(
     outage.worked();
     let mut checked = Instant::now();
     loop {
-        if cluster.has_new_key.swap(false, Relaxed) {
-            place.checked_from = 0;
-            forget_places(lists);
+        if cluster.has_new_keys.swap(false, Relaxed) {
+            *place = Place::default();
+            return Ok(());
         }
         if checked.elapsed() > CHECK_PERIOD {
             (extent, checked) = (bus.extent(Stream::Lists).await?, Instant::now());
@@ -117,7 +118,7 @@ async fn follow(
             reading.has_caught_up.store(true, Relaxed);
             republish_missing(lists, place, extent.first);
         }
-        if let Some(Stored { seq, behind, opened }) = reader.next().await? {
+        if let Some(Stored { seq, behind, opened, .. }) = reader.next().await? {
             if let Err(why) = opened.and_then(|opened| take_records(lists, place, seq, &opened)) {
                 cluster.reject("lists", why);
             }
@@ -139,7 +140,10 @@ fn forget_places(lists: &Lists) {
 }
 
 fn take_records(lists: &Lists, place: &mut Place, seq: u64, opened: &Opened) -> Result<(), Rejected> {
-    let records: Vec<Record<'_>> = rmp_serde::from_slice(&opened.content).map_err(|_| Rejected::Content)?;
+    let (mut content, mut records) = (&opened.content[..], Vec::<Record<'_>>::new());
+    while !content.is_empty() {
+        records.append(&mut rmp_serde::from_read(&mut content).map_err(|_| Rejected::Content)?);
+    }
     let entries =
         records.iter().map(|record| Some((record.list, record.to_entry()?))).collect::<Option<Vec<_>>>();
     for (color, entry) in entries.ok_or(Rejected::Content)? {

@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use wforce_bus::{Bus, Error, Extent, Rejected};
-use wforce_replica::{NamedDb, Standing};
+use wforce_replica::Standing;
 
 use super::Cluster;
 use crate::node::Node;
+use crate::settings::{DbSettings, Settings};
 
 const TOPIC: &str = "members";
 const PERIOD: Duration = Duration::from_secs(1);
@@ -38,7 +39,7 @@ pub(super) struct Status {
     pub dropped_events: u64,
     pub lost_batches: u64,
     pub rejected_messages: u64,
-    /// The shared databases that are at their cap, and `lists` if a list has been.
+    /// The shared databases whose cap has removed keys, and `lists` if a list's has.
     pub at_cap: Vec<String>,
     /// Each shared database's definition, as text.
     pub databases: BTreeMap<String, String>,
@@ -50,13 +51,15 @@ enum Message {
     Status(Box<Status>),
 }
 
-fn definitions(databases: &[NamedDb]) -> BTreeMap<String, String> {
-    let definition = |database: &NamedDb| {
+pub(super) fn definitions(settings: &Settings) -> BTreeMap<String, String> {
+    let definition = |DbSettings { db, windows, fields, max_keys, v4_prefix, v6_prefix, .. }: &DbSettings| {
         let fields: Vec<_> =
-            database.fields.iter().map(|(name, field)| format!("{name}={}", field.kind().name())).collect();
-        format!("{}/{} {}", database.counts.window_secs(), database.counts.windows(), fields.join(" "))
+            fields.iter().map(|(name, field)| format!("{name}={}", field.kind().name())).collect();
+        let (seconds, accuracy) = (db.counts.window_secs(), settings.accuracy);
+        format!("{seconds}/{windows} /{v4_prefix} /{v6_prefix} {max_keys} {accuracy} {}", fields.join(" "))
     };
-    databases.iter().map(|database| (database.name.clone(), definition(database))).collect()
+    let shared = settings.databases.iter().filter(|(_, database)| database.is_replicated);
+    shared.map(|(name, database)| (name.clone(), definition(database))).collect()
 }
 
 impl Status {
@@ -64,7 +67,7 @@ impl Status {
         let databases = cluster.replica.databases();
         let full = databases
             .iter()
-            .filter(|database| database.counts.is_at_cap())
+            .filter(|database| database.counts.evicted() > 0)
             .map(|database| database.name.clone());
         Self {
             node: cluster.membership.bus.node.clone(),
@@ -83,7 +86,7 @@ impl Status {
                 .map(|why| cluster.rejected.with_label_values(&[why.name()]).get())
                 .sum(),
             at_cap: full.chain(node.lists.has_evicted().then(|| "lists".into())).collect(),
-            databases: definitions(&databases),
+            databases: (**cluster.definitions.load()).clone(),
         }
     }
 
@@ -164,8 +167,7 @@ impl Members {
         };
         let mut donors: Vec<_> = present.filter(|status| is_usable(status)).cloned().collect();
         drop(members);
-        let ours =
-            if donors.is_empty() { BTreeMap::new() } else { definitions(&cluster.replica.databases()) };
+        let ours = cluster.definitions.load();
         donors
             .sort_by_key(|donor| (donor.differences(&ours).len(), std::cmp::Reverse(donor.standing.rank())));
         donors

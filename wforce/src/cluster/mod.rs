@@ -6,6 +6,7 @@ mod lists;
 mod members;
 mod report;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -26,6 +27,7 @@ use crate::settings::Settings;
 
 /// How long a stop waits for the bus to take what is pending.
 const FLUSH_LIMIT: Duration = Duration::from_secs(3);
+const MESH_HEAD_START: Duration = Duration::from_millis(1500);
 
 /// How the reading of one stream is going.
 #[derive(Default)]
@@ -45,14 +47,16 @@ pub(crate) struct Cluster {
     pub replica: Replica,
     pub outbox: Outbox,
     members: Members,
+    /// Each shared database's definition, as text.
+    definitions: ArcSwap<BTreeMap<String, String>>,
     /// Of counts, and of lists.
     readings: [Reading; 2],
     has_stopped_waiting: AtomicBool,
     is_connected: AtomicBool,
     has_updates: Arc<Notify>,
     has_read: Notify,
-    /// The lists must be published again under a new key.
-    has_new_key: AtomicBool,
+    /// The lists must be read again, and published again if the sealing key is new.
+    has_new_keys: AtomicBool,
     /// Messages that left the log unread, with no sibling to make up for them.
     lost: AtomicU64,
     snapshots_taken: AtomicU64,
@@ -72,12 +76,13 @@ impl Cluster {
             replica: Replica::new(&membership.bus.cluster, journal.into()),
             outbox: Outbox::new(origin, membership.buffer_bytes),
             members: Members::default(),
+            definitions: ArcSwap::default(),
             readings: Default::default(),
             has_stopped_waiting: false.into(),
             is_connected: false.into(),
             has_updates,
             has_read: Notify::new(),
-            has_new_key: false.into(),
+            has_new_keys: false.into(),
             lost: 0.into(),
             snapshots_taken: 0.into(),
             rejected: node.metrics.cluster.rejected.clone(),
@@ -97,6 +102,7 @@ impl Cluster {
             shared.extend(named);
         }
         self.replica.share(shared);
+        self.definitions.store(members::definitions(settings).into());
         let membership = settings.toolkit.membership.as_ref();
         let fixed = |membership: &Membership| (membership.bus.clone(), membership.buffer_bytes);
         if membership.map(fixed) != Some(fixed(&self.membership)) {
@@ -104,7 +110,7 @@ impl Cluster {
         }
         if let Some((membership, key)) = membership.zip(settings.service.key) {
             let keys = membership.keys(key);
-            self.has_new_key.fetch_or(!self.keys.swap(keys.clone().into()).seals_like(&keys), Relaxed);
+            self.has_new_keys.fetch_or(*self.keys.swap(keys.clone().into()) != keys, Relaxed);
         }
     }
 
@@ -114,6 +120,10 @@ impl Cluster {
         let (cluster, node) = (self.clone(), node.clone());
         let run = async move {
             let work = async {
+                // What siblings queued for us while we were down is in a member's snapshot too, so it must come first.
+                if node.siblings.has_peers() {
+                    tokio::time::sleep(MESH_HEAD_START).await;
+                }
                 let bus = Bus::connect(cluster.membership.bus.clone(), cluster.keys.clone()).await;
                 let tasks = [
                     tokio::spawn(counts::read(cluster.clone(), bus.clone())),

@@ -14,6 +14,7 @@ use wforce_script::Text;
 use wforce_service::Method::{Get, Post};
 use wforce_service::Role::{Admin, Client, Helpdesk, Viewer};
 use wforce_service::{Daemon, Failure, LONG_TIMEOUT, Reply, Route};
+use wforce_toolkit::PeerCommand;
 
 use crate::node::Node;
 use crate::settings::Settings;
@@ -31,6 +32,9 @@ pub(crate) enum Command {
     Entries(Color),
     Dump,
     Cluster,
+    Siblings(PeerCommand),
+    Sync,
+    SyncDone,
     Ping,
     Stats,
 }
@@ -49,6 +53,26 @@ pub(crate) const ROUTES: &[Route<Command>] = &[
     Route { name: "getWL", method: Get, role: Some(Viewer), command: Command::Entries(White) },
     Route { name: "dumpEntries", method: Post, role: Some(Admin), command: Command::Dump },
     Route { name: "cluster", method: Get, role: Some(Viewer), command: Command::Cluster },
+    Route {
+        name: "addSibling",
+        method: Post,
+        role: Some(Admin),
+        command: Command::Siblings(PeerCommand::Add),
+    },
+    Route {
+        name: "removeSibling",
+        method: Post,
+        role: Some(Admin),
+        command: Command::Siblings(PeerCommand::Remove),
+    },
+    Route {
+        name: "setSiblings",
+        method: Post,
+        role: Some(Admin),
+        command: Command::Siblings(PeerCommand::Set),
+    },
+    Route { name: "syncDBs", method: Post, role: Some(Admin), command: Command::Sync },
+    Route { name: "syncDone", method: Get, role: Some(Admin), command: Command::SyncDone },
     Route { name: "ping", method: Get, role: None, command: Command::Ping },
     Route { name: "stats", method: Get, role: Some(Viewer), command: Command::Stats },
 ];
@@ -71,6 +95,14 @@ pub(crate) async fn handle(
         Command::Entries(color) => Box::pin(lists::show(node, color, request)).await,
         Command::Dump => crate::dump::start(node, request),
         Command::Cluster => Ok(Reply::json(&crate::cluster::as_json(node))),
+        Command::Siblings(command) => {
+            wforce_toolkit::handle_peers(command, wforce_mesh::Role::Sibling, request)
+        }
+        Command::Sync => crate::siblings::start_transfer(node, request),
+        Command::SyncDone => {
+            node.warm_up.note_callback();
+            Ok(Reply::OK)
+        }
         Command::Ping if node.is_ready() => Ok(Reply::OK),
         Command::Ping => Ok(Reply::fixed_json(r#"{"status":"warmup"}"#)),
         Command::Stats => Ok(stats::of_node(node)),

@@ -74,7 +74,7 @@ function db:twAdd(key, field, value, times)
   if code and code < FIRST_CODE_WITH_MEMBERS then
     self.add(code, text, is_address, nil, value and tonumber(value))
   else
-    self.add(code, text, is_address, plain(value), tonumber(times or 1))
+    self.add(code, text, is_address, plain(value), times and (tonumber(times) or -1))
   end
 end
 
@@ -82,9 +82,8 @@ end
 ---@param field string
 ---@param amount number|string
 function db:twSub(key, field, amount)
-  local number = amount and tonumber(amount)
   local text, is_address = plain(key)
-  self.add(self.codes[field], text, is_address, nil, number and -number)
+  self.add(self.codes[field], text, is_address, nil, amount and tonumber(amount), true)
 end
 
 ---@param key Key

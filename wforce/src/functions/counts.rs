@@ -2,19 +2,24 @@
 //! the arguments first, and only numbers and strings cross into Rust.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use wforce_model::text::Quoted;
+use wforce_mesh::wire::{self, Envelope, Stats};
+use wforce_model::Timestamp;
+use wforce_model::text::{Quoted, shorten};
 use wforce_script::mlua::{BString, Function, Lua, Result};
 use wforce_script::{Phase, Text};
-use wforce_stats::{Field, FieldKind, Member, Span, Update};
+use wforce_stats::{Field, FieldKind, MAX_KEY_LEN, Member, Span, Update};
 
 use super::{Context, Library};
 use crate::databases::StatsDb;
+use crate::node::Node;
+use crate::siblings::Siblings;
 
 /// Lua numbers are exact up to here.
 const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
 
-pub(super) fn register(library: &mut Library) {
+pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
     library.section("Stats databases");
     library.glue("counts", include_str!("counts.lua"));
     for (signature, help) in [
@@ -51,7 +56,8 @@ pub(super) fn register(library: &mut Library) {
         }
         Ok(code)
     });
-    library.function("host.open_database", "", |context, lua, Text(name)| {
+    let siblings = node.siblings.clone();
+    library.function("host.open_database", "", move |context, lua, Text(name)| {
         let Some(db) =
             context.settings(|settings| settings.databases.get(&name).map(|database| database.db.clone()))
         else {
@@ -59,7 +65,7 @@ pub(super) fn register(library: &mut Library) {
                 .mistake(format_args!("there is no stats database {}", Quoted(&name)))
                 .map(|()| None);
         };
-        let access = Access { context: context.clone(), db };
+        let access = Access { context: context.clone(), db, siblings: siblings.clone() };
         lua.create_sequence_from(access.functions(lua)?).map(Some)
     });
 }
@@ -69,6 +75,7 @@ pub(super) fn register(library: &mut Library) {
 struct Access {
     context: Arc<Context>,
     db: Arc<StatsDb>,
+    siblings: Arc<Siblings>,
 }
 
 /// A field's code, the key, and whether that is an address.
@@ -84,8 +91,8 @@ impl Access {
             lua.create_function(move |_, (field, key, is_address, value)| {
                 listing.read_windows((field, key, is_address), value)
             })?,
-            lua.create_function(move |_, (field, key, is_address, value, amount)| {
-                adding.add((field, key, is_address), value, amount)
+            lua.create_function(move |_, (field, key, is_address, value, amount, is_subtraction)| {
+                adding.add((field, key, is_address), value, amount, is_subtraction)
             })?,
             lua.create_function(move |_, place: Place| resetting.reset(place))?,
         ])
@@ -121,13 +128,24 @@ impl Access {
         ))
     }
 
-    fn add(&self, place: Place, value: Option<BString>, amount: Option<f64>) -> Result<()> {
+    fn add(
+        &self,
+        place: Place,
+        value: Option<BString>,
+        amount: Option<f64>,
+        is_subtraction: bool,
+    ) -> Result<()> {
         let Some((key, field)) = self.locate(place)? else { return Ok(()) };
-        let (value, amount) = match (field.kind(), &value, amount.filter(|amount| amount.abs() <= MAX_AMOUNT))
-        {
-            (FieldKind::Int, _, Some(amount)) => (Member(0), amount),
-            (FieldKind::Hll, Some(value), _) => (Member::of(value), 1.0),
-            (FieldKind::CountMin, Some(value), Some(count)) if count >= 0.0 => (Member::of(value), count),
+        let is_valid = amount.is_none_or(|amount| amount.abs() <= MAX_AMOUNT);
+        let amount = amount.map(|amount| amount as i64);
+        let (member, added) = match (field.kind(), &value, amount) {
+            (FieldKind::Int, _, Some(amount)) if is_valid => {
+                (Member(0), if is_subtraction { -amount } else { amount })
+            }
+            (FieldKind::Hll, Some(value), _) => (Member::of(value), 1),
+            (FieldKind::CountMin, Some(value), None | Some(0..)) if is_valid => {
+                (Member::of(value), amount.unwrap_or(1))
+            }
             (kind, ..) => {
                 return self.context.mistake(format_args!(
                     "an {} field of {} cannot take that value",
@@ -136,23 +154,69 @@ impl Access {
                 ));
             }
         };
-        self.write(key, Update::Add { field, member: value, amount: amount as i64 });
+        self.write(Call {
+            key,
+            update: Update::Add { field, member, amount: added },
+            value,
+            amount,
+            is_subtraction,
+        });
         Ok(())
     }
 
     fn reset(&self, (field, key, is_address): Place) -> Result<()> {
         if let Some(key) = self.key(key, is_address)? {
-            self.write(key, field.and_then(Field::from_code).map_or(Update::Reset, Update::ResetField));
+            let update = field.and_then(Field::from_code).map_or(Update::Reset, Update::ResetField);
+            self.write(Call { key, update, value: None, amount: None, is_subtraction: false });
         }
         Ok(())
     }
 
-    fn write(&self, key: Vec<u8>, update: Update) {
+    fn write(&self, call: Call) {
         let now = self.context.now();
         if self.context.phase() == Phase::Serve {
-            return self.db.write(&key, update, now);
+            return call.carry_out(&self.db, &self.siblings, now);
         }
-        let db = self.db.clone();
-        self.context.effect(move || db.write(&key, update, now));
+        let (db, siblings) = (self.db.clone(), self.siblings.clone());
+        self.context.effect(move || call.carry_out(&db, &siblings, now));
+    }
+}
+
+/// An update, and the arguments that it came from, which are what the sibling mesh carries.
+struct Call {
+    key: Vec<u8>,
+    update: Update,
+    value: Option<BString>,
+    amount: Option<i64>,
+    is_subtraction: bool,
+}
+
+impl Call {
+    fn carry_out(self, db: &StatsDb, siblings: &Siblings, now: Timestamp) {
+        db.write(&self.key, self.update, now);
+        if siblings.has_peers() && db.is_replicated.load(Relaxed) {
+            siblings.send(Envelope::of(wire::STATS, &self.into_message(db)));
+        }
+    }
+
+    fn into_message(self, db: &StatsDb) -> Stats {
+        let (operation, field) = match self.update {
+            Update::Add { field, .. } => {
+                (if self.is_subtraction { Stats::SUBTRACT } else { Stats::ADD }, Some(field))
+            }
+            Update::ResetField(field) => (Stats::RESET_FIELD, Some(field)),
+            Update::Reset => (Stats::RESET, None),
+        };
+        let (value, times) = match self.value {
+            Some(value) => {
+                (Some(value.into()), self.amount.map(|times| times.clamp(0, u32::MAX.into()) as u32))
+            }
+            None => (self.amount.map(|amount| amount.to_string().into_bytes()), None),
+        };
+        let (key, field) = (
+            shorten(&self.key, MAX_KEY_LEN).into_owned(),
+            field.and_then(|field| db.counts.field_name(field)),
+        );
+        Stats { database: db.name.clone(), operation, key, field, value, times, fields: Vec::new() }
     }
 }

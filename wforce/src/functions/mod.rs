@@ -4,6 +4,7 @@ mod counts;
 mod databases;
 mod lists;
 mod policy;
+mod siblings;
 mod sinks;
 
 use std::sync::Arc;
@@ -17,7 +18,8 @@ type Context = wforce_script::Context<Settings>;
 pub(crate) fn register(node: &Arc<Node>, library: &mut Library) {
     policy::register(node, library);
     databases::register(node, library);
-    counts::register(library);
+    counts::register(node, library);
     lists::register(node, library);
+    siblings::register(node, library);
     sinks::register(node, library);
 }

@@ -156,5 +156,8 @@ fn run(flags: Flags) -> Result<()> {
     let notes = input.finish();
     ensure!(summary.attempts() > 0, "found no login attempt\n{notes}");
     log::logger().flush();
-    Ok(write!(io::stdout(), "{summary}{notes}")?)
+    match write!(io::stdout(), "{summary}{notes}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written?),
+    }
 }

@@ -48,6 +48,15 @@ impl<S: Settings> Request<'_, S> {
         api::query(&self.head.uri, name)
     }
 
+    /// Changes the running settings, until the next reload.
+    pub fn configure(&self, change: impl FnOnce(&mut S)) -> Result<Reply, Failure> {
+        let changed = self.running.pool.program().configure(|settings| {
+            change(settings);
+            Ok(())
+        });
+        changed.map(|()| Reply::OK).map_err(|error| wforce_script::Error::from(error).into())
+    }
+
     pub fn user_agent(&self) -> &[u8] {
         self.head.headers.get(hyper::header::USER_AGENT).map_or(&[], |value| value.as_bytes())
     }

@@ -1,0 +1,13 @@
+//! The sibling protocol of weakforced, over UDP and TCP. Each update is sent once to each sibling, and may be lost.
+
+mod cipher;
+mod listener;
+mod mesh;
+mod peer;
+mod sender;
+pub mod wire;
+
+pub use cipher::{Cipher, Sealer};
+pub use mesh::{Mesh, MeshSettings, Metrics, Tally};
+pub use peer::{Peer, Role};
+pub use sender::write_frame;

@@ -1,0 +1,179 @@
+use std::path::Path;
+use std::time::Duration;
+
+use elasticsearch::auth::{ClientCertificate, Credentials};
+use elasticsearch::cert::{Certificate, CertificateValidation};
+use elasticsearch::http::Method;
+use elasticsearch::http::headers::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
+use elasticsearch::http::transport::{MultiNodeConnectionPool, Transport, TransportBuilder};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use wforce_model::Timestamp;
+use wforce_model::text::truncate;
+
+use crate::{Document, SearchSettings, template};
+
+const TIMEOUT: Duration = Duration::from_secs(60);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("the request is larger than the server takes")]
+    TooLarge,
+    #[error("{0}")]
+    Other(String),
+}
+
+/// The root cause, which shows no URL.
+fn other(error: impl std::error::Error + 'static) -> Error {
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| (*error).source());
+    Error::Other(causes.last().map(ToString::to_string).unwrap_or_default())
+}
+
+/// What became of one document.
+#[derive(Debug, PartialEq)]
+pub enum Stored {
+    /// Now, or on an earlier attempt.
+    Yes,
+    NotYet(String),
+    Never(String),
+}
+
+#[derive(Deserialize)]
+struct Bulk {
+    items: Vec<BulkItem>,
+}
+
+#[derive(Deserialize)]
+struct BulkItem {
+    create: ItemOutcome,
+}
+
+#[derive(Deserialize)]
+struct ItemOutcome {
+    status: u16,
+    #[serde(default)]
+    error: Value,
+}
+
+pub struct Search {
+    settings: SearchSettings,
+    transport: Transport,
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    std::fs::read(path).map_err(|error| Error::Other(format!("cannot read {}: {error}", path.display())))
+}
+
+impl Search {
+    /// Connects to nothing yet.
+    pub fn new(settings: SearchSettings) -> Result<Self, Error> {
+        let urls = settings
+            .urls
+            .iter()
+            .map(|url| url.parse::<reqwest::Url>().ok().filter(|url| url.scheme().starts_with("http")));
+        let urls = urls.collect::<Option<Vec<_>>>().filter(|urls| !urls.is_empty());
+        let urls = urls.ok_or_else(|| {
+            Error::Other("urls must list servers, each as http://HOST:PORT or https://HOST:PORT".into())
+        })?;
+        let mut builder = TransportBuilder::new(MultiNodeConnectionPool::round_robin(urls, None))
+            .timeout(TIMEOUT)
+            .enable_meta_header(false);
+        if let Some((user, password)) = settings.user_and_password.clone() {
+            builder = builder.auth(Credentials::Basic(user, password));
+        } else if let Some(identity) = &settings.tls.identity {
+            let pem = [read(&identity.certificate)?, vec![b'\n'], read(&identity.key)?].concat();
+            builder = builder.auth(Credentials::Certificate(ClientCertificate::Pem(pem)));
+        }
+        if let Some(key) = &settings.api_key {
+            builder =
+                builder.header(AUTHORIZATION, HeaderValue::try_from(format!("ApiKey {key}")).map_err(other)?);
+        }
+        builder = builder.cert_validation(match &settings.tls.bundle {
+            _ if settings.tls.skips_peer_check => CertificateValidation::None,
+            Some(bundle) => {
+                CertificateValidation::Full(Certificate::from_pem(&read(bundle)?).map_err(other)?)
+            }
+            None => CertificateValidation::Default,
+        });
+        Ok(Self { transport: builder.build().map_err(other)?, settings })
+    }
+
+    async fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: Option<&[u8]>,
+    ) -> Result<T, Error> {
+        let (path, query) = path
+            .split_once('?')
+            .map_or((path, None), |(path, query)| (path, query.split_once('=').map(|pair| [pair])));
+        let content_type = if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
+        let headers = HeaderMap::from_iter([(CONTENT_TYPE, HeaderValue::from_static(content_type))]);
+        let answer =
+            self.transport.send(method, path, headers, query.as_ref(), body, None).await.map_err(other)?;
+        match answer.status_code() {
+            status if status.is_success() => answer.json().await.map_err(other),
+            status if status == 413 => Err(Error::TooLarge),
+            status => Err(Error::Other(format!(
+                "it answers {status}: {}",
+                truncate(&answer.text().await.unwrap_or_default(), 300)
+            ))),
+        }
+    }
+
+    pub async fn install_template(&self) -> Result<(), Error> {
+        if !self.settings.installs_template {
+            return Ok(());
+        }
+        let path =
+            format!("/_index_template/{}", self.settings.index_prefix().trim_end_matches(['-', '_', '.']));
+        self.call::<Value>(
+            Method::Put,
+            &path,
+            Some(template::template(&self.settings).to_string().as_bytes()),
+        )
+        .await
+        .map(drop)
+    }
+
+    /// One outcome for each document, in order.
+    pub async fn write(&self, documents: &[&Document]) -> Result<Vec<Stored>, Error> {
+        let body = documents.iter().map(|document| &document.0[..]).collect::<Vec<_>>().concat();
+        let path = "/_bulk?filter_path=items.*.status,items.*.error.type,items.*.error.reason";
+        let Bulk { items } = self.call(Method::Post, path, Some(&body)).await?;
+        if items.len() != documents.len() {
+            return Err(Error::Other("its answer does not match the request".into()));
+        }
+        let outcome = |BulkItem { create: ItemOutcome { status, error } }| match status {
+            200..300 | 409 => Stored::Yes,
+            400 if error["type"] != "index_closed_exception" => Stored::Never(error.to_string()),
+            _ => Stored::NotYet(format!("it answers {status} for a document: {}", error["type"])),
+        };
+        Ok(items.into_iter().map(outcome).collect())
+    }
+
+    /// Removes the indices whose names are ours and whose day ended more than `keep_days` ago. Returns their names.
+    pub async fn remove_old_indices(&self, now: Timestamp) -> Result<Vec<String>, Error> {
+        let Some(days) = self.settings.keep_days else { return Ok(Vec::new()) };
+        let format =
+            self.settings.index.replace("%{YYYY}", "%Y").replace("%{MM}", "%m").replace("%{dd}", "%d");
+        let is_old = |name: &&str| {
+            chrono::NaiveDate::parse_from_str(name, &format)
+                .is_ok_and(|day| (now.utc().date_naive() - day).num_days() > days.into())
+        };
+        let indices: Vec<Value> = self
+            .call(Method::Get, &format!("/_cat/indices/{}*?format=json", self.settings.index_prefix()), None)
+            .await?;
+        let old: Vec<_> = indices
+            .iter()
+            .filter_map(|index| index["index"].as_str())
+            .filter(is_old)
+            .map(String::from)
+            .collect();
+        for name in &old {
+            self.call::<Value>(Method::Delete, &format!("/{name}?ignore_unavailable=true"), None).await?;
+        }
+        Ok(old)
+    }
+}
