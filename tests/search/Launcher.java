@@ -1,18 +1,16 @@
 import java.util.List;
 import java.util.Map;
-import org.opensearch.Version;
 import org.opensearch.common.logging.LogConfigurator;
 import org.opensearch.common.settings.Settings;
 import org.opensearch.env.Environment;
 import org.opensearch.node.InternalSettingsPreparer;
 import org.opensearch.node.Node;
-import org.opensearch.plugins.PluginInfo;
 import org.opensearch.transport.Netty4Plugin;
 
 /** One OpenSearch node on loopback. Arguments: its folder and its HTTP port. */
 final class Launcher extends Node {
-  private Launcher(Environment environment, PluginInfo transport) {
-    super(environment, List.of(transport), true);
+  private Launcher(Environment environment) {
+    super(environment, List.of(Netty4Plugin.class), true);
   }
 
   public static void main(String[] arguments) throws Exception {
@@ -28,9 +26,7 @@ final class Launcher extends Node {
             .build();
     LogConfigurator.setNodeName("test");
     LogConfigurator.configureWithoutConfig(Settings.builder().put("logger.level", "WARN").build());
-    String plugin = Netty4Plugin.class.getName();
-    PluginInfo transport = new PluginInfo(plugin, "", "1", Version.CURRENT, "11", plugin, null, List.of(), false);
-    new Launcher(InternalSettingsPreparer.prepareEnvironment(settings, Map.of(), null, () -> "test"), transport).start();
+    new Launcher(InternalSettingsPreparer.prepareEnvironment(settings, Map.of(), null, () -> "test")).start();
     Thread.currentThread().join();
   }
 }

@@ -1,4 +1,4 @@
-<!-- The jars of a one-node OpenSearch for the tests. tests/run fetches them. -->
+<!-- The jars of a one-node OpenSearch for the tests. tests/prepare fetches them. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>wforce</groupId>
@@ -14,6 +14,11 @@
       <groupId>org.opensearch.plugin</groupId>
       <artifactId>transport-netty4-client</artifactId>
       <version>2.19.6</version>
+    </dependency>
+    <dependency>
+      <groupId>org.apache.logging.log4j</groupId>
+      <artifactId>log4j-core</artifactId>
+      <version>2.25.4</version>
     </dependency>
   </dependencies>
 </project>

@@ -24,10 +24,10 @@ use self::members::Members;
 pub(crate) use self::report::{ClusterMetrics, as_json, as_text};
 use crate::node::Node;
 use crate::settings::Settings;
+use crate::siblings;
 
 /// How long a stop waits for the bus to take what is pending.
 const FLUSH_LIMIT: Duration = Duration::from_secs(3);
-const MESH_HEAD_START: Duration = Duration::from_millis(1500);
 
 /// How the reading of one stream is going.
 #[derive(Default)]
@@ -120,9 +120,8 @@ impl Cluster {
         let (cluster, node) = (self.clone(), node.clone());
         let run = async move {
             let work = async {
-                // What siblings queued for us while we were down is in a member's snapshot too, so it must come first.
                 if node.siblings.has_peers() {
-                    tokio::time::sleep(MESH_HEAD_START).await;
+                    tokio::time::sleep(siblings::HEAD_START).await;
                 }
                 let bus = Bus::connect(cluster.membership.bus.clone(), cluster.keys.clone()).await;
                 let tasks = [

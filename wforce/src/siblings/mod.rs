@@ -23,6 +23,8 @@ use crate::settings::{DbSettings, Settings};
 
 type Outcome = Result<(), &'static str>;
 
+/// What siblings queued for us while we were down is also in any state that we fetch, so it must arrive first.
+pub(crate) const HEAD_START: Duration = Duration::from_millis(1500);
 const MALFORMED: &str = "its content is malformed";
 
 pub(crate) struct Siblings {

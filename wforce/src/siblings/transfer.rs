@@ -69,6 +69,8 @@ pub(crate) fn start(node: &Arc<Node>, request: &Request<'_>) -> Result<Reply, Fa
         .map_err(|_| Failure::unavailable("too many transfers are running"))?;
     let node = node.clone();
     std::thread::spawn(move || {
+        // An update that came after the state that includes it would count twice.
+        node.service.outside.block_on(node.siblings.mesh.drain());
         let sent = crate::dump::connect(&host, port)
             .and_then(|stream| send(&node, &settings, stream, sealer, is_lossless));
         let client = node.toolkit.webhooks.client(&settings.toolkit.webhooks.tls);

@@ -71,6 +71,7 @@ impl WarmUp {
         let Some(running) = node.service.running().filter(|_| node.warm_up.is_running()) else { return };
         let (settings, warm_up) = (&running.settings, &node.warm_up);
         let client = node.toolkit.webhooks.client(&settings.toolkit.webhooks.tls);
+        tokio::time::sleep(super::HEAD_START).await;
         for (number, host) in (1..).zip(&settings.sync_hosts) {
             warm_up.pieces.lock().clear();
             let outcome =

@@ -6,7 +6,7 @@ use wforce_tests::{Daemon, Nats, binary, wait_until};
 use crate::measure::{cost, fail_once, median, nginx, wforce};
 use crate::{MANY_RULES, ROUNDS, TWO_RULES};
 
-fn member(nats: &Nats, core: u8, policy: &str) -> Daemon {
+pub(crate) fn member(nats: &Nats, core: u8, policy: &str) -> Daemon {
     let join = format!(
         "natsConnect({{ urls = {{ 'nats://127.0.0.1:{}' }}, node = 'on core {core}' }})\n",
         nats.0.port

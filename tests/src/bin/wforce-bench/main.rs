@@ -2,6 +2,7 @@
 
 mod cluster;
 mod measure;
+mod offline;
 
 use std::path::{Path, PathBuf};
 
@@ -11,11 +12,12 @@ use wforce_tests::binary;
 const ROUNDS: usize = 3;
 const TWO_RULES: &str = include_str!("../../../data/bench/two_rules.lua");
 const MANY_RULES: &str = include_str!("../../../data/bench/many_rules.lua");
+const STANDARD: &str = "require('config.wforce_config').initConfig({})";
 /// Each policy's name and text, and the keys that one failed login makes.
 const POLICIES: [(&str, &str, u32); 2] = [("two rules", TWO_RULES, 2), ("many rules", MANY_RULES, 3)];
 
 fn speed(program: &Path) {
-    for (name, policy, _) in POLICIES {
+    for (name, policy, _) in POLICIES.into_iter().chain([("standard policy", STANDARD, 0)]) {
         let rounds = [(); ROUNDS].map(|()| {
             let floor = cost(&nginx(), &[])[0];
             let ours = cost(&wforce(program, 0, policy), &[])[0];
@@ -43,7 +45,7 @@ fn memory(program: &Path) {
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let peer = arguments.iter().position(|word| word == "--peer").map(|at| PathBuf::from(&arguments[at + 1]));
-    let parts = ["speed", "memory", "cluster"];
+    let parts = ["speed", "memory", "cluster", "search", "replay"];
     let is_wanted = |part: &str| {
         arguments.iter().any(|word| word == part) || !arguments.iter().any(|word| parts.contains(&&**word))
     };
@@ -61,5 +63,11 @@ fn main() {
         cluster::costs();
         cluster::delay();
         cluster::joining();
+    }
+    if is_wanted("search") {
+        offline::indexing();
+    }
+    if is_wanted("replay") {
+        offline::replay();
     }
 }

@@ -38,7 +38,7 @@ pub(crate) fn nginx() -> Process {
     server
 }
 
-fn cpu_micros(process: &Process) -> f64 {
+pub(crate) fn cpu_micros(process: &Process) -> f64 {
     let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id())).unwrap();
     let user_and_system = stat.rsplit(')').next().unwrap().split_whitespace().skip(11).take(2);
     // Linux reports hundredths of a second.
