@@ -88,7 +88,7 @@ async fn write_some(
     let mut bytes = 0;
     let fits = |document: &&Document| {
         let is_first = bytes == 0;
-        bytes += document.size();
+        bytes += document.lines().len();
         is_first || bytes <= *max_bytes
     };
     let documents: Vec<_> = waiting.iter().map(|(document, _)| document).take_while(fits).collect();
@@ -96,7 +96,7 @@ async fn write_some(
         Ok(outcomes) => outcomes,
         Err(error @ Error::TooLarge) if documents.len() == 1 => vec![Stored::Never(error.to_string())],
         Err(Error::TooLarge) => {
-            *max_bytes = documents.iter().map(|document| document.size()).sum::<usize>() / 2;
+            *max_bytes = documents.iter().map(|document| document.lines().len()).sum::<usize>() / 2;
             Vec::new()
         }
         Err(error) => return Err(error.to_string()),

@@ -139,7 +139,7 @@ impl Search {
 
     /// One outcome for each document, in order.
     pub async fn write(&self, documents: &[&Document]) -> Result<Vec<Stored>, Error> {
-        let body = documents.iter().map(|document| &document.0[..]).collect::<Vec<_>>().concat();
+        let body = documents.iter().map(|document| document.lines()).collect::<Vec<_>>().concat();
         let path = "/_bulk?filter_path=items.*.status,items.*.error.type,items.*.error.reason";
         let Bulk { items } = self.call(Method::Post, path, Some(&body)).await?;
         if items.len() != documents.len() {

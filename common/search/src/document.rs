@@ -8,7 +8,7 @@ use crate::SearchSettings;
 use crate::template::DEVICE_FIELDS;
 
 /// The two lines of a bulk request that create one document.
-pub struct Document(pub(crate) Vec<u8>);
+pub struct Document(Vec<u8>);
 
 /// A server reads a dot in a name as a path, and refuses a name that is blank.
 pub(crate) fn plain_name(name: &str) -> String {
@@ -92,7 +92,7 @@ impl Document {
         Ok(Self(format!("{action}\n{document}\n").into_bytes()))
     }
 
-    pub fn size(&self) -> usize {
-        self.0.len()
+    pub fn lines(&self) -> &[u8] {
+        &self.0
     }
 }

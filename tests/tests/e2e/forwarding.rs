@@ -159,3 +159,34 @@ fn a_configuration_that_cannot_work_is_refused() {
         );
     }
 }
+
+#[test]
+fn the_stored_samples_of_version_1_are_honoured() {
+    let nats = Nats::start(&Nats::old(), "");
+    let sample = |name| std::fs::read(wforce_tests::project_file("tests/data/bus-1").join(name)).unwrap();
+    for (name, subject, id) in [
+        ("default-lists", "default.lists", "a"),
+        ("south-lists", "south.lists", "b"),
+        ("default-marks", "default.marks.*", "c"),
+        ("default-setaside", "default.setaside", "d"),
+    ] {
+        let config = json!({ "name": format!("wforce-{name}"), "subjects": [format!("wforce.{subject}")], "description": id });
+        nats.request(&format!("$JS.API.STREAM.CREATE.wforce-{name}"), config.to_string().as_bytes());
+    }
+    // The mark says that the first message, which is junk, has been dealt with.
+    nats.request("wforce.default.lists", b"junk");
+    nats.request("wforce.default.lists", &sample("lists"));
+    nats.request("wforce.default.marks.000000000000000a-000000000000000b", &sample("mark"));
+    nats.request("wforce.default.setaside", &sample("setaside"));
+    let link = format!(
+        "linkCluster({{ urls = {{ '127.0.0.1:{}' }}, cluster = 'south', stats = false }})",
+        nats.0.port
+    );
+    let forwarder = Daemon::replfwd(&(join(nats.0.port, "f", "") + &link));
+    wait_for_blocked(&[&member(&join(nats.0.port, "a", "cluster = 'south'"))], &["zoë"]);
+    assert_eq!(
+        forwarder.metric(r#"link_messages_total{link="lists from default to south",status="unreadable"}"#),
+        0.0
+    );
+    assert_eq!(forwarder.get("getSetAside").json()["events"][0]["reason"], "it answers 422");
+}
