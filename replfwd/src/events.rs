@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
-use wforce_bus::{Bus, Error, EventBatch, Stream, Work};
+use wforce_bus::{Bus, Error, EventBatch, Rejected, Stream, Work};
 use wforce_health::{Outage, Throttle};
 use wforce_model::{EventFilter, EventKind};
 use wforce_toolkit::Toolkit;
@@ -94,20 +94,25 @@ impl Feed {
             let kib = work.content.as_ref().map_or(0, |content| content.len() >> 10).max(LEAST_KIB);
             let (feed, share) = (self.clone(), room.clone().try_acquire_many_owned(kib as u32));
             in_hand.spawn(async move {
-                work.finish_after(feed.deliver_all(&work)).await;
+                match work.content.as_deref().map_err(|why| *why).and_then(EventBatch::decode) {
+                    Ok(batch) => work.finish_after(feed.deliver_all(&batch)).await,
+                    Err(why) => feed.pass_over(&work, why).await,
+                }
                 drop(share);
             });
         }
     }
 
-    async fn deliver_all(&self, work: &Work) {
-        let batch = match work.content.as_deref().map_err(|why| *why).and_then(EventBatch::decode) {
-            Ok(batch) => batch,
-            Err(why) => {
-                self.metrics.unreadable.with_label_values(&[&self.name]).inc();
-                return self.log.warn(format_args!("skipped a message of events: {why}"));
-            }
-        };
+    /// The fault may be ours, a wrong key or an old version, so the events are not given up at once.
+    async fn pass_over(&self, work: &Work, why: Rejected) {
+        self.metrics.unreadable.with_label_values(&[&self.name]).inc();
+        self.log.warn(format_args!("cannot read a message of events: {why}"));
+        if why == Rejected::Content || !work.put_off().await {
+            work.finish_after(async {}).await;
+        }
+    }
+
+    async fn deliver_all(&self, batch: &EventBatch<'_>) {
         let wanted = batch.events.iter().enumerate();
         let wanted = wanted.filter(|(_, event)| {
             EventKind::named(event.kind).is_some_and(|kind| self.filter.wants(kind, event.status))

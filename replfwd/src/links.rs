@@ -52,8 +52,11 @@ impl Copier {
         let (source, target) = (self.from.extent(self.stream).await?, self.to.extent(self.stream).await?);
         let [source_id, target_id] = [source.id, target.id].map(|id| format!("{id:016x}"));
         let mark = format!("{source_id}-{target_id}");
+        // What was copied under a wrong key was not copied, so a mark holds only for the keys that it names.
+        let keys = [self.from.key_fingerprint(), self.to.key_fingerprint()].concat();
+        let marked = self.home.mark(&mark).await?;
         let marked =
-            self.home.mark(&mark).await?.and_then(|mark| Some(u64::from_le_bytes(mark.try_into().ok()?)));
+            marked.and_then(|mark| Some(u64::from_le_bytes(mark.strip_prefix(&keys[..])?.try_into().ok()?)));
         let mut seq = marked.filter(|seq| *seq <= source.last).unwrap_or(source.first - 1);
         let mut reader = self.from.read(self.stream, source, seq).await?;
         outage.worked();
@@ -89,7 +92,7 @@ impl Copier {
                     return Ok(());
                 }
                 if last_mark.1 != Some(seq) {
-                    self.home.set_mark(&mark, &seq.to_le_bytes()).await?;
+                    self.home.set_mark(&mark, &[&keys[..], &seq.to_le_bytes()].concat()).await?;
                 }
                 last_mark = (Instant::now(), Some(seq));
             }

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
+use socket2::{Domain, Socket, Type};
 use wforce_model::{Body, Timestamp, text};
 use wforce_service::{Failure, Reply};
 use wforce_stats::SHARDS;
@@ -53,7 +54,7 @@ impl Serialize for Keys<'_> {
 }
 
 fn send(host: &str, port: u16, databases: &BTreeMap<String, DbSettings>) -> io::Result<impl Sized> {
-    let mut out = BufWriter::new(connect(host, port)?);
+    let mut out = BufWriter::new(connect(host, port, None)?);
     serde_json::to_writer(
         &mut out,
         &BTreeMap::from_iter(databases.iter().map(|(name, database)| (name, Keys(database)))),
@@ -62,11 +63,14 @@ fn send(host: &str, port: u16, databases: &BTreeMap<String, DbSettings>) -> io::
     out.flush().map(|()| out)
 }
 
-/// A connection on which nothing waits for long.
-pub(crate) fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
-    let mut attempts = (host.trim_matches(['[', ']']), port)
-        .to_socket_addrs()?
-        .map(|address| TcpStream::connect_timeout(&address, TIMEOUT));
+/// A connection on which nothing waits for long. It leaves from the address of `listener`, if it can.
+pub(crate) fn connect(host: &str, port: u16, listener: Option<SocketAddr>) -> io::Result<TcpStream> {
+    let attempt = |address: SocketAddr| {
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+        socket.bind(&wforce_mesh::source_for(listener, address).into())?;
+        socket.connect_timeout(&address.into(), TIMEOUT).map(|()| TcpStream::from(socket))
+    };
+    let mut attempts = (host.trim_matches(['[', ']']), port).to_socket_addrs()?.map(attempt);
     let first = attempts.next().unwrap_or(Err(io::ErrorKind::NotFound.into()));
     let stream = first.or_else(|error| attempts.find_map(Result::ok).ok_or(error))?;
     stream.set_write_timeout(Some(TIMEOUT))?;

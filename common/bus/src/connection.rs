@@ -119,6 +119,10 @@ impl Bus {
         options.connect(servers).await.map_err(Error::failed)
     }
 
+    pub fn key_fingerprint(&self) -> [u8; 8] {
+        self.keys.load().fingerprint()
+    }
+
     pub fn is_connected(&self) -> bool {
         self.client.connection_state() == State::Connected
     }

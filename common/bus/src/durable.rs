@@ -11,6 +11,8 @@ use crate::{Bus, Error, Rejected, Stream};
 
 /// What a daemon had in hand when it died goes to another after this long.
 const ACK_WAIT: Duration = Duration::from_secs(8);
+/// With pauses that grow by 2 s, this many tries take a day.
+const MAX_TRIES: i64 = 300;
 const PULL_TIME: Duration = Duration::from_secs(1);
 const MESSAGES_A_PULL: usize = 16;
 /// A consumer that nobody has used for this long is removed.
@@ -31,6 +33,16 @@ pub struct Work {
 }
 
 impl Work {
+    /// Leaves the message for later, or for another daemon. False once it has been put off for a day.
+    pub async fn put_off(&self) -> bool {
+        let tries = self.message.info().map_or(0, |info| info.delivered);
+        let pause = Duration::from_secs(2 * tries.unsigned_abs());
+        if tries < MAX_TRIES {
+            let _ = self.message.ack_with(AckKind::Nak(Some(pause))).await;
+        }
+        tries < MAX_TRIES
+    }
+
     /// Keeps the message ours while `work` runs, and then finishes it.
     pub async fn finish_after(&self, work: impl Future<Output = ()>) {
         let keep = async {

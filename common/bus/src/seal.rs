@@ -50,6 +50,11 @@ impl Keys {
         Self([&[current], others].concat())
     }
 
+    /// Tells the sealing key from others, and says nothing about it.
+    pub(crate) fn fingerprint(&self) -> [u8; 8] {
+        hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &self.0[0]), b"fingerprint").as_ref().as_chunks().0[0]
+    }
+
     pub fn seal(&self, purpose: &str, content: &[u8]) -> Vec<u8> {
         let mut sealed = Vec::with_capacity(HEADER + content.len() + CHACHA20_POLY1305.tag_len());
         sealed.resize(HEADER, VERSION);

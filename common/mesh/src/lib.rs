@@ -10,4 +10,4 @@ pub mod wire;
 pub use cipher::{Cipher, Sealer};
 pub use mesh::{Mesh, MeshSettings, Metrics, Tally};
 pub use peer::{Peer, Role};
-pub use sender::write_frame;
+pub use sender::{source_for, write_frame};

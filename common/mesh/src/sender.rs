@@ -56,6 +56,15 @@ pub fn write_frame(out: &mut Vec<u8>, packet: &[u8]) -> bool {
         .is_ok()
 }
 
+/// Siblings know us by our address, so we send from the one that we listen on.
+pub fn source_for(listener: Option<SocketAddr>, target: SocketAddr) -> SocketAddr {
+    let fits = |ours: &IpAddr| {
+        ours.is_ipv4() == target.is_ipv4() && (!ours.is_loopback() || target.ip().is_loopback())
+    };
+    let any = if target.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    (listener.map(|listener| listener.ip()).filter(fits).unwrap_or(any), 0).into()
+}
+
 impl Sender {
     pub(crate) fn new(route: Route, metrics: &Metrics) -> (Arc<Self>, mpsc::Receiver<Bytes>) {
         let (queue, messages) = mpsc::channel(route.queue_len);
@@ -144,15 +153,6 @@ impl Sender {
         }
     }
 
-    /// Siblings know us by our address, so we send from the one that we listen on.
-    fn source_for(&self, target: SocketAddr) -> SocketAddr {
-        let fits = |ours: &IpAddr| {
-            ours.is_ipv4() == target.is_ipv4() && (!ours.is_loopback() || target.ip().is_loopback())
-        };
-        let any = if target.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-        (self.route.listener.map(|listener| listener.ip()).filter(fits).unwrap_or(any), 0).into()
-    }
-
     fn is_current(&self, address: SocketAddr) -> bool {
         self.addresses.lock().first() == Some(&address)
     }
@@ -165,7 +165,7 @@ impl Sender {
         sealer: &mut Sealer,
     ) -> io::Result<()> {
         let (socket, counters) =
-            (UdpSocket::bind(self.source_for(address)).await?, self.counters.lock().clone());
+            (UdpSocket::bind(source_for(self.route.listener, address)).await?, self.counters.lock().clone());
         while self.is_current(address)
             && let Some(message) = messages.recv().await
         {
@@ -189,7 +189,7 @@ impl Sender {
     ) -> io::Result<()> {
         let counters = self.counters.lock().clone();
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        socket.bind(self.source_for(address))?;
+        socket.bind(source_for(self.route.listener, address))?;
         socket.set_keepalive(true)?;
         let connected = tokio::time::timeout(self.route.connect_timeout, socket.connect(address)).await;
         let mut stream = connected

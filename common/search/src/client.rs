@@ -56,6 +56,11 @@ struct ItemOutcome {
     error: Value,
 }
 
+/// A closed index and a cluster at its limit of shards also answer 400, and those pass.
+fn is_the_documents_fault(kind: &str) -> bool {
+    ["parsing", "parse", "mapp", "illegal_argument"].iter().any(|word| kind.contains(word))
+}
+
 pub struct Search {
     settings: SearchSettings,
     transport: Transport,
@@ -147,7 +152,9 @@ impl Search {
         }
         let outcome = |BulkItem { create: ItemOutcome { status, error } }| match status {
             200..300 | 409 => Stored::Yes,
-            400 if error["type"] != "index_closed_exception" => Stored::Never(error.to_string()),
+            400 if error["type"].as_str().is_some_and(is_the_documents_fault) => {
+                Stored::Never(error.to_string())
+            }
             _ => Stored::NotYet(format!("it answers {status} for a document: {}", error["type"])),
         };
         Ok(items.into_iter().map(outcome).collect())
@@ -162,15 +169,9 @@ impl Search {
             chrono::NaiveDate::parse_from_str(name, &format)
                 .is_ok_and(|day| (now.utc().date_naive() - day).num_days() > days.into())
         };
-        let indices: Vec<Value> = self
-            .call(Method::Get, &format!("/_cat/indices/{}*?format=json", self.settings.index_prefix()), None)
-            .await?;
-        let old: Vec<_> = indices
-            .iter()
-            .filter_map(|index| index["index"].as_str())
-            .filter(is_old)
-            .map(String::from)
-            .collect();
+        let path = format!("/{}*/_alias", self.settings.index_prefix());
+        let indices: serde_json::Map<_, _> = self.call(Method::Get, &path, None).await?;
+        let old: Vec<_> = indices.keys().map(String::as_str).filter(is_old).map(String::from).collect();
         for name in &old {
             self.call::<Value>(Method::Delete, &format!("/{name}?ignore_unavailable=true"), None).await?;
         }

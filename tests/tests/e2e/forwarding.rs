@@ -190,3 +190,17 @@ fn the_stored_samples_of_version_1_are_honoured() {
     );
     assert_eq!(forwarder.get("getSetAside").json()["events"][0]["reason"], "it answers 422");
 }
+
+#[test]
+fn a_wrong_key_that_is_put_right_costs_no_event() {
+    let (nats, receiver) = (Nats::start(&Nats::old(), ""), Receiver::default());
+    let config = join(nats.0.port, "f", "") + &hook_to(&receiver);
+    let (mut forwarder, node) =
+        (Daemon::replfwd(&format!("{config} setKey('B{}')", &KEY[1..])), member(&join(nats.0.port, "a", "")));
+    report(&node, 0..5);
+    forwarder.wait_for_log("cannot read a message of events");
+    forwarder.stop();
+    forwarder.configure(&config);
+    forwarder.start();
+    wait_until("the events", || logins_at(&receiver).len() == 5);
+}

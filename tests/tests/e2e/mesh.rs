@@ -312,3 +312,24 @@ fn replfwd_forwards_between_meshes_and_shows_no_key() {
         400
     );
 }
+
+#[test]
+fn a_warm_up_after_downtime_doubles_nothing_that_was_queued() {
+    let port = free_port();
+    let mesh = |host| {
+        format!(
+            "siblingListener('{host}:{port}') setSiblings({{ '127.0.0.2:{port}:tcp', '127.0.0.3:{port}:tcp' }})"
+        )
+    };
+    let old = Daemon::probe(&format!("db:twAdd('ann', 'tally', 'x') {}", mesh("127.0.0.2")));
+    fail(&old, 0..10);
+    let mut new = Daemon::prepare("wforce", &["-D"], "");
+    let sync = format!(
+        "addSyncHost('127.0.0.1:{}', '{PASSWORD}', '127.0.0.3:{port}', '127.0.0.1:{}')",
+        old.port, new.port
+    );
+    new.configure(&format!("{PROBE} setMinSyncHostUptime(0) {sync} {}", mesh("127.0.0.3")));
+    new.start();
+    new.wait_until_ready();
+    assert_eq!((new.counts("ann"), new.metric("replication_strangers_total")), (old.counts("ann"), 0.0));
+}

@@ -76,6 +76,7 @@ fn every_format_tells_the_same_story() {
             format!("{syslog} mail dovecot: {}", dovecot(success)),
             format!("{syslog} {}", dovecot(success).replace("login: ", "login: Info: ")),
             format!("{iso}.123456+00:00 mail dovecot[7]: {}", dovecot(success)),
+            format!("<38>1 {iso}Z host sshd 7 - - {}: RSA", openssh(success)),
             format!("{iso}+0000 host sshd[7]: {}", openssh(success)),
             format!("{t}.000001 host sshd[7]: {}\n-- Boot 1 --", openssh(success)),
             format!("{syslog} host sshd[7]: {}\n{syslog} host cron[1]: other", openssh(success)),
@@ -93,6 +94,9 @@ fn the_way_a_file_is_saved_changes_nothing() {
     let lines = STORY.map(|(_, t, _, success)| tuple(t, success).to_string());
     let clean = lines.join("\n");
     let gzip = Command::new("sh").args(["-c", "printf %s \"$0\" | gzip", &clean]).output().unwrap().stdout;
+    assert!(
+        replay(POLICY, &[gzip[..gzip.len() - 4].to_vec()], &[]).0.contains("the rest of the file is lost")
+    );
     for files in [
         vec![gzip],
         vec![format!("\u{feff}{}\r\n\r\n", lines.join("\r\n\r\n")).into()],

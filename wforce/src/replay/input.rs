@@ -96,7 +96,7 @@ impl Input {
         })
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Login<'static>>> {
+    pub(super) fn next(&mut self) -> Option<Login<'static>> {
         // Reading on in the file that is furthest behind merges them all.
         while let Some((reached, index)) =
             self.sources.iter().zip(0..).filter_map(|(source, index)| Some((source.reached?, index))).min()
@@ -106,9 +106,9 @@ impl Input {
             if is_safe || self.held.len() >= MAX_HELD {
                 break;
             }
-            self.read_line(index)?;
+            self.read_line(index);
         }
-        let Some((_, mut lt)) = self.held.pop_first() else { return Ok(None) };
+        let (_, mut lt) = self.held.pop_first()?;
         self.tally.late += u64::from(lt.t < self.clock);
         self.clock = self.clock.max(lt.t);
         lt.t = self.clock;
@@ -116,16 +116,19 @@ impl Input {
             self.tally.without_hash += 1;
             lt.pwhash = format!("guess {}", self.tally.without_hash).into();
         }
-        Ok(Some(lt))
+        Some(lt)
     }
 
-    fn read_line(&mut self, index: usize) -> Result<()> {
+    fn read_line(&mut self, index: usize) {
         let source = &mut self.sources[index];
         self.line.clear();
         let len = source.bytes.by_ref().take(MAX_LINE).read_until(b'\n', &mut self.line);
-        if len.with_context(|| format!("cannot read {} after line {}", source.name, source.line_number))? == 0
-        {
+        if let Err(error) = &len {
+            self.tally.fault(source, &format!("the rest of the file is lost: {error}"));
+        }
+        if len.unwrap_or(0) == 0 {
             source.reached = None;
+            return;
         }
         // Old Macintosh files end their lines with a carriage return alone.
         for line in self.line.trim_ascii_end().split(|byte| *byte == b'\r').map(<[u8]>::trim_ascii) {
@@ -142,7 +145,6 @@ impl Input {
                 self.held.insert((lt.t, self.read), lt);
             }
         }
-        Ok(())
     }
 
     /// What the reader of the summary should know about the input.

@@ -20,7 +20,11 @@ pub(super) fn parse(line: &str, calendar: &mut Calendar) -> Parsed {
 
 /// `text` is what follows the time: perhaps a host, the program, then the message.
 pub(super) fn attempts_in(text: &str, time: Timestamp) -> Vec<Login<'static>> {
-    let (program, message) = text.split_once(": ").or_else(|| text.split_once(" - ")).unwrap_or_default();
+    let (program, message) = [": ", " - "]
+        .into_iter()
+        .filter_map(|mark| text.split_once(mark))
+        .min_by_key(|(program, _)| program.len())
+        .unwrap_or_default();
     let repeated =
         message.trim_start().strip_prefix("message repeated ").and_then(|rest| rest.split_once(" times: [ "));
     let (times, message) =

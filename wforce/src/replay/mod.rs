@@ -118,23 +118,21 @@ struct Line<'a> {
 fn run(flags: Flags) -> Result<()> {
     // Loading a configuration moves to its folder, so every path is opened or made absolute first.
     let mut input = Input::open(&flags.files, flags.year)?;
+    let inputs =
+        flags.files.iter().chain(&flags.config).chain(&flags.against).flat_map(|file| file.canonicalize());
+    let output = flags.decisions.as_ref().and_then(|file| file.canonicalize().ok());
+    ensure!(inputs.map(Some).all(|input| input != output), "--decisions would overwrite an input");
     let [config, against, decisions] =
         [flags.config, flags.against, flags.decisions].map(|path| path.map(std::path::absolute).transpose());
-    let (decisions, inputs) =
-        (decisions?, flags.files.iter().flat_map(|file| file.canonicalize()).collect::<Vec<_>>());
-    ensure!(
-        !decisions.iter().flat_map(|file| file.canonicalize()).any(|file| inputs.contains(&file)),
-        "--decisions would overwrite an input"
-    );
     let mut rival = against?.map(|against| Trial::load(Some(against))).transpose()?;
     let mut trial = Trial::load(config?)?;
     let create = |path: PathBuf| {
         File::create(&path).map(BufWriter::new).with_context(|| format!("cannot write {}", path.display()))
     };
-    let (mut out, mut summary) = (decisions.map(create).transpose()?, Summary::default());
+    let (mut out, mut summary) = (decisions?.map(create).transpose()?, Summary::default());
 
     trial.node.service.outside.clone().block_on(async {
-        while let Some(lt) = input.next()? {
+        while let Some(lt) = input.next() {
             let decision = summary.unless_failed(trial.play(&lt).await);
             let against = match &mut rival {
                 Some(rival) => Some(summary.unless_failed(rival.play(&lt).await)),

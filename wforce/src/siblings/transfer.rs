@@ -71,11 +71,14 @@ pub(crate) fn start(node: &Arc<Node>, request: &Request<'_>) -> Result<Reply, Fa
     std::thread::spawn(move || {
         // An update that came after the state that includes it would count twice.
         node.service.outside.block_on(node.siblings.mesh.drain());
-        let sent = crate::dump::connect(&host, port)
+        let sent = crate::dump::connect(&host, port, settings.toolkit.mesh.listener)
             .and_then(|stream| send(&node, &settings, stream, sealer, is_lossless));
         let client = node.toolkit.webhooks.client(&settings.toolkit.webhooks.tls);
-        // Also after a failure, as the other node waits for it.
         let called = node.service.outside.block_on(async {
+            // weakforced would wait for ever. One of ours gives up by itself, and asks its next host.
+            if is_lossless && sent.is_err() {
+                return Err(String::new());
+            }
             let call = client.get()?.get(url).basic_auth("wforce", Some(password)).timeout(CALLBACK_TIMEOUT);
             call.send().await.and_then(|answer| answer.error_for_status()).map_err(describe)
         });

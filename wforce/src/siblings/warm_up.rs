@@ -74,6 +74,7 @@ impl WarmUp {
         tokio::time::sleep(super::HEAD_START).await;
         for (number, host) in (1..).zip(&settings.sync_hosts) {
             warm_up.pieces.lock().clear();
+            warm_up.was_called_back.store(false, Relaxed);
             let outcome =
                 async { ask(&client, host, settings).await.map(|()| warm_up.wait_for_the_end())?.await }
                     .await;
