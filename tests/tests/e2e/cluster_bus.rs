@@ -272,3 +272,17 @@ fn the_stored_samples_of_version_1_open_whole() {
     // The snapshot's pending batch has been published under its old origin.
     assert_eq!(nats.stored("stats").len(), 2);
 }
+
+#[test]
+fn what_the_standard_policy_knows_is_shared_and_survives_a_restart() {
+    let mut nats = Nats::start(&Nats::old(), "");
+    let policy = "setStateDir('state') require('config.wforce_config').initConfig({})";
+    let [a, mut b] = ["a", "b"].map(|node| member(&(join(nats.0.port, node, "") + policy)));
+    a.call("report", json!({ "login": "ann", "remote": "192.0.2.1", "success": true }));
+    (0..40).for_each(|n| a.fail("ann", &format!("240.{n}.0.1"), n));
+    agreed(&[&a, &b]);
+    nats.0.kill();
+    b.stop();
+    b.start();
+    assert_eq!(["203.0.113.1", "192.0.2.1"].map(|remote| b.allow("ann", remote)["status"].take()), [-1, 0]);
+}

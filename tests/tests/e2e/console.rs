@@ -162,3 +162,18 @@ fn a_slow_command_costs_no_request_its_deadline() {
     node.post("allow", json!({ "login": "spin" }));
     wait_until("an answer", || node.post("allow", json!({ "login": "ann" })).json()["msg"] == "yes");
 }
+
+#[test]
+fn junk_ends_its_connection_and_gets_nothing_but_a_nonce() {
+    let (node, mut random) = (Daemon::probe(""), fastrand::Rng::with_seed(8));
+    for _ in 0..300 {
+        let mut junk: Vec<_> = (0..random.usize(..120)).map(|_| random.u8(..)).collect();
+        // A short length, so that the frame is often whole.
+        junk.iter_mut().skip(24).take(2).for_each(|byte| *byte %= 40);
+        junk.get_mut(24).into_iter().for_each(|byte| *byte /= 39);
+        let mut stream = connect(node.console_port);
+        let _ = stream.write_all(&junk).and_then(|()| stream.shutdown(std::net::Shutdown::Write));
+        assert!(read_until_closed(&stream).len() <= 24);
+    }
+    assert_eq!(node.console("1"), "1\n");
+}
