@@ -73,6 +73,8 @@ fn junk_strangers_and_replays_change_nothing() {
     let nats = Nats::start(&Nats::old(), "");
     let a = member(&join(nats.0.port, "a", ""));
     a.call("reset", json!({ "login": "ann" }));
+    // Or else the two changes may share a message.
+    wait_until("the deletion to be published", || !nats.stored("lists").is_empty());
     a.block("pardoned");
     wait_until("the entry to be published", || nats.stored("lists").len() >= 2);
     a.call("delBLEntry", json!({ "login": "pardoned" }));
