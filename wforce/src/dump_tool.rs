@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Parser;
 use tokio::net::TcpListener;
-use wforce_webhook::{Client, describe};
+use wforce_webhook::{Client, describe, with_scheme};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -70,7 +70,7 @@ async fn ask(flags: &Flags) -> Result<TcpStream> {
     let listener = listener
         .with_context(|| format!("cannot listen on {} port {}", flags.local_addr, flags.local_port))?;
     let base = flags.uri.split('?').next().unwrap_or_default().trim_end_matches('/');
-    let url = format!("{}{base}/?command=dumpEntries", if base.contains("://") { "" } else { "http://" });
+    let url = with_scheme(base) + "/?command=dumpEntries";
     let body =
         serde_json::json!({ "dump_host": flags.local_addr, "dump_port": listener.local_addr()?.port() });
     let client = Client::new(Default::default());

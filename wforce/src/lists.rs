@@ -168,6 +168,11 @@ impl Lists {
         }
     }
 
+    /// The entries and graves of both lists.
+    pub(crate) fn records(&self) -> impl Iterator<Item = (Color, Arc<Entry>)> {
+        Color::ALL.into_iter().flat_map(move |color| self[color].records().map(move |entry| (color, entry)))
+    }
+
     pub(crate) fn has_evicted(&self) -> bool {
         self.evictions.get() > 0
     }

@@ -110,7 +110,8 @@ impl Link {
 
     async fn attempt<T: FromRedisValue>(&self, commands: &Pipeline) -> Result<T, Error> {
         let (opened, mut connection) = self.connection().await?;
-        let next = match timeout(self.server.timeout, commands.query_async(&mut connection)).await {
+        let (is_mute, cause) = match timeout(self.server.timeout, commands.query_async(&mut connection)).await
+        {
             Ok(Ok(answer)) => return Ok(answer),
             Ok(Err(error)) if !error.is_io_error() && !error.is_unrecoverable_error() => {
                 return Err(Error::Refused(error.to_string()));
@@ -118,7 +119,7 @@ impl Link {
             Ok(Err(error)) => (false, error.to_string()),
             Err(_) => (true, format!("no answer in {} ms", self.server.timeout.as_millis())),
         };
-        let (is_mute, error) = (next.0, Error::Unreachable(next.1));
+        let error = Error::Unreachable(cause);
         let mut state = self.state.lock().await;
         if matches!(*state, State::Open(current, _) if current == opened) {
             *state = if is_mute { State::Failed(Instant::now(), error.clone()) } else { State::Closed };

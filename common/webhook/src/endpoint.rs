@@ -82,8 +82,7 @@ impl Endpoint {
         for (key, _) in keys.iter().filter(|(key, _)| !KNOWN_KEYS.contains(&key.as_str())) {
             log::warn!("the webhook key {key:?} has no effect");
         }
-        let url = get("url").ok_or("the key url is missing")?;
-        let url = if url.contains("://") { url.trim().to_owned() } else { format!("http://{}", url.trim()) };
+        let url = with_scheme(&get("url").ok_or("the key url is missing")?);
         match Url::parse(&with_date(&url, Timestamp::now())) {
             Ok(parsed) if ["http", "https"].contains(&parsed.scheme()) => {}
             Ok(_) => return Err("url must start with http:// or https://".into()),
@@ -183,6 +182,11 @@ impl Endpoint {
             status => Err(Refusal::ForGood(format!("it answers {status}"))),
         }
     }
+}
+
+/// A URL without a scheme is an HTTP one, as it is to curl.
+pub fn with_scheme(url: &str) -> String {
+    if url.contains("://") { url.trim().to_owned() } else { format!("http://{}", url.trim()) }
 }
 
 /// Fills in `%{YYYY}`, `%{MM}` and `%{dd}`.

@@ -240,10 +240,13 @@ impl Hooks {
         loop {
             let (owner, outcome) = tokio::sync::oneshot::channel();
             let hook = self.hooks.load().get(id - 1).cloned();
-            hook.iter().zip([owner]).for_each(|(hook, owner)| {
-                hook.queue.lock().push(delivery.clone(), Some(owner), usize::MAX, Instant::now());
-                hook.changed.notify_one();
-            });
+            match &hook {
+                Some(hook) => {
+                    hook.queue.lock().push(delivery.clone(), Some(owner), usize::MAX, Instant::now());
+                    hook.changed.notify_one();
+                }
+                None => drop(owner),
+            }
             match outcome.await {
                 Ok(Ok(())) => return Ok(()),
                 Ok(Err(Refusal::ForGood(why))) => return Err(why),

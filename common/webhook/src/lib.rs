@@ -6,5 +6,5 @@ mod hooks;
 mod queue;
 
 pub use client::{Client, describe};
-pub use endpoint::{Delivery, Endpoint, Refusal, with_date};
+pub use endpoint::{Delivery, Endpoint, Refusal, with_date, with_scheme};
 pub use hooks::{HookSettings, Hooks, Metrics, Settings, Trigger};

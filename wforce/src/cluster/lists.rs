@@ -47,10 +47,8 @@ async fn publish_batch(bus: &Bus, lists: &Lists, batch: &Batch) -> Result<(), Er
         return Err(Error::Disconnected);
     }
     let changed = batch.keys.iter().filter_map(|(color, key)| Some((*color, lists[*color].record(key)?)));
-    let everything = Color::ALL.into_iter().filter(|_| batch.has_overflowed);
-    let entries: Vec<_> = changed
-        .chain(everything.flat_map(|color| lists[color].records().map(move |entry| (color, entry))))
-        .collect();
+    let everything = batch.has_overflowed.then(|| lists.records()).into_iter().flatten();
+    let entries: Vec<_> = changed.chain(everything).collect();
     let mut entries = entries.iter().peekable();
     while entries.peek().is_some() {
         let (mut records, mut bytes) = (Vec::new(), 0);
@@ -100,7 +98,7 @@ async fn follow(
     let (mut extent, reading) = (bus.extent(Stream::Lists).await?, cluster.reading(Stream::Lists));
     if extent.id != place.stream || extent.last < place.seq {
         *place = Place { stream: extent.id, ..Place::default() };
-        forget_places(lists);
+        lists.records().for_each(|(_, entry)| entry.logged_at.store(0, Relaxed));
     }
     place.seq = place.seq.max(extent.first - 1);
     let mut reader = bus.read(Stream::Lists, extent, place.seq).await?;
@@ -132,13 +130,6 @@ async fn follow(
     }
 }
 
-fn forget_places(lists: &Lists) {
-    Color::ALL
-        .into_iter()
-        .flat_map(|color| lists[color].records())
-        .for_each(|entry| entry.logged_at.store(0, Relaxed));
-}
-
 fn take_records(lists: &Lists, place: &mut Place, seq: u64, opened: &Opened) -> Result<(), Rejected> {
     let (mut content, mut records) = (&opened.content[..], Vec::<Record<'_>>::new());
     while !content.is_empty() {
@@ -162,10 +153,8 @@ fn republish_missing(lists: &Lists, place: &mut Place, first: u64) {
     let doubtful =
         place.doubtful.drain().filter_map(|(color, key)| Some((color, lists[color].record(&key)?)));
     let needs_full_check = std::mem::replace(&mut place.checked_from, first) != first;
-    let colors = Color::ALL.into_iter().filter(|_| needs_full_check);
-    for (color, entry) in
-        doubtful.chain(colors.flat_map(|color| lists[color].records().map(move |entry| (color, entry))))
-    {
+    let everything = needs_full_check.then(|| lists.records()).into_iter().flatten();
+    for (color, entry) in doubtful.chain(everything) {
         if entry.logged_at.load(Relaxed) < first {
             lists.unshared.push(color, &entry.key);
         }

@@ -12,9 +12,9 @@ use wforce_mesh::{Sealer, write_frame};
 use wforce_model::{BadInput, Body, Timestamp};
 use wforce_service::{Failure, Key, Reply};
 use wforce_stats::{Layout, SHARDS};
-use wforce_webhook::describe;
+use wforce_webhook::{describe, with_scheme};
 
-use super::warm_up::{WarmUp, with_scheme};
+use super::warm_up::WarmUp;
 use super::{MALFORMED, Outcome, legacy_windows, list_envelope};
 use crate::commands::Request;
 use crate::node::Node;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde_json::{Value, json};
-use wforce_webhook::{Client, describe};
+use wforce_webhook::{Client, describe, with_scheme};
 
 use super::{Outcome, transfer};
 use crate::node::Node;
@@ -25,10 +25,6 @@ pub(crate) struct SyncHost {
     pub password: String,
     pub our_listener: SocketAddr,
     pub our_url: String,
-}
-
-pub(super) fn with_scheme(url: &str) -> String {
-    if url.contains("://") { url.trim().to_owned() } else { format!("http://{}", url.trim()) }
 }
 
 fn command_url(base: &str, command: &str) -> String {

@@ -74,9 +74,7 @@ impl ListsFile {
         }
         self.folder.replace(NAME, None, |out| {
             writeln!(out, "{HEADER}")?;
-            Color::ALL.into_iter().try_for_each(|color| {
-                lists[color].records().try_for_each(|entry| write_line(out, color, &entry))
-            })
+            lists.records().try_for_each(|(color, entry)| write_line(out, color, &entry))
         })?;
         self.lines = Some(live);
         Ok(())
