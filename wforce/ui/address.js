@@ -1,0 +1,37 @@
+// Tells addresses from logins.
+
+const OCTET = "(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
+const IPV4 = new RegExp(`^${OCTET}(\\.${OCTET}){3}$`);
+
+/** @type {(text: string) => boolean} */
+export const isAddress = (text) =>
+  IPV4.test(text) || (/^[\da-f]*:[\da-f:.]+$/i.test(text) && URL.canParse(`http://[${text}]`));
+
+/** @type {(text: string) => { address: string, bits: number, isV6: boolean } | null} An address is a network of one. */
+export function parseNetwork(text) {
+  const [, address, given] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+  if (!address || !isAddress(address)) return null;
+  const isV6 = address.includes(":");
+  const most = isV6 ? 128 : 32;
+  const bits = Number(given ?? most);
+  return bits <= most ? { address, bits, isV6 } : null;
+}
+
+/** @type {(text: string) => boolean} More than one client's: an IPv6 subscriber has a /64. */
+export function isWide(text) {
+  const network = parseNetwork(text);
+  return network !== null && network.bits < (network.isV6 ? 64 : 32);
+}
+
+/** @type {(text: string) => boolean} So large that it is probably a slip. */
+export function isHuge(text) {
+  const network = parseNetwork(text);
+  return network !== null && network.bits < (network.isV6 ? 16 : 8);
+}
+
+/** @type {(text: string) => boolean} Also true of a mistyped address or a range, which must not pass for a login. */
+export const resemblesAddress = (text) =>
+  /^\d+[.,]\d+[.,][\d*]+([.,][\d*x]*)*($|[\s/:\u2013-])|^\[?[\da-f]*:[\da-f]*:/i.test(text);
+
+/** @type {(text: string) => string} Drops the brackets and the port that an address has in a log. */
+export const withoutPort = (text) => text.replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2");

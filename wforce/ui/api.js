@@ -1,0 +1,65 @@
+// Calls wforce's commands, and holds the credentials for this tab.
+
+import { setClock } from "./time.js";
+
+/** @import { Answers, Role, Session } from "./types.js" */
+
+const STORED = "wforce-credentials";
+const PATIENCE_MS = 60_000;
+const ROLES = ["client", "viewer", "helpdesk", "admin"];
+
+export class Failure extends Error {
+  /**
+   * @param {string} reason
+   * @param {number} status 0 if there was no answer.
+   */
+  constructor(reason, status) {
+    super(reason);
+    this.status = status;
+  }
+}
+
+/** Fires "unauthorized" when wforce does not take the credentials. */
+export const events = new EventTarget();
+
+/** @type {(user: string, password: string) => void} */
+export function setCredentials(user, password) {
+  const bytes = new TextEncoder().encode(`${user || "wforce"}:${password}`);
+  sessionStorage.setItem(STORED, btoa(String.fromCharCode(...bytes)));
+}
+
+export const hasCredentials = () => sessionStorage.getItem(STORED) !== null;
+export const forgetCredentials = () => sessionStorage.removeItem(STORED);
+
+/** @type {(session: Session, role: Role) => boolean} */
+export const hasRole = (session, role) => ROLES.indexOf(session.role) >= ROLES.indexOf(role);
+
+/** @type {(path: string, body?: object) => Promise<any>} */
+async function send(path, body) {
+  const response = await fetch(`../command/${path}`, {
+    method: body ? "POST" : "GET",
+    body: body && JSON.stringify(body),
+    headers: { Authorization: `Basic ${sessionStorage.getItem(STORED)}`, "Content-Type": "application/json" },
+    // Otherwise a 401 opens the browser's own password dialog.
+    credentials: "omit",
+    cache: "no-store",
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  }).catch(() => {
+    throw new Failure("wforce does not answer.", 0);
+  });
+  setClock(Date.parse(response.headers.get("Date") ?? ""));
+  const answer = await response.json().catch(() => null);
+  if (response.ok && answer) return answer;
+  if (response.ok) throw new Failure("wforce's answer was cut off, or is not JSON.", 0);
+  if (response.status === 401) events.dispatchEvent(new Event("unauthorized"));
+  throw new Failure(answer?.reason ?? `The server answered with status ${response.status}.`, response.status);
+}
+
+/** @type {<C extends keyof Answers>(command: C, query?: Record<string, string>) => Promise<Answers[C]>} */
+export const get = (command, query) => send(query ? `${command}?${new URLSearchParams(query)}` : command);
+
+/** @type {<C extends keyof Answers>(command: C, body: object) => Promise<Answers[C]>} */
+export const post = (command, body) => send(command, body);
+
+/** @type {(error: unknown) => string} */
+export const reasonOf = (error) => (error instanceof Error ? error.message : String(error));

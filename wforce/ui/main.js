@@ -1,0 +1,147 @@
+// Signing in and out, the search box, and the choice of view.
+
+import { parseNetwork, withoutPort } from "./address.js";
+import { alertsView } from "./alerts.js";
+import * as api from "./api.js";
+import { el, fill, find, foreign } from "./dom.js";
+import { addressHref, href } from "./links.js";
+import { listsView } from "./lists.js";
+import { lookupView } from "./lookup.js";
+import { nowView } from "./now.js";
+import { clearToast, notice } from "./widgets.js";
+
+/** @import { Content } from "./dom.js" */
+/** @import { Session, Visit } from "./types.js" */
+
+/** @type {Map<string, (visit: Visit) => Content>} */
+const VIEWS = new Map([["now", nowView], ["lookup", lookupView], ["lists", listsView], ["alerts", alertsView]]);
+
+/** @type {(selector: string) => HTMLElement} */
+const part = (selector) => find(selector, HTMLElement);
+const user = find("#user", HTMLInputElement);
+const password = find("#password", HTMLInputElement);
+const query = find("#query", HTMLInputElement);
+const asLogin = find("#as-login", HTMLInputElement);
+
+/** @type {Session | null} */
+let session = null;
+let visit = new AbortController();
+
+function leaveView() {
+  visit.abort();
+  visit = new AbortController();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  clearToast();
+  fill(part("#view"));
+}
+
+function showView() {
+  if (!session) return;
+  leaveView();
+  const [, asked, params] = /^#?([^?]*)\??(.*)$/.exec(location.hash) ?? [];
+  const name = VIEWS.has(asked) && (asked !== "alerts" || session.has_trackalert) ? asked : "now";
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.getAttribute("href") === `#${name}` ? "page" : null;
+    if (link.ariaCurrent) document.title = `${link.textContent} · wforce${session.demo ? " demo" : ""}`;
+  }
+  fill(part("#view"), VIEWS.get(name)?.({ session, params: new URLSearchParams(params), signal: visit.signal }));
+  scrollTo(0, 0);
+  (name === "lookup" && !params ? query : part("#view h1")).focus({ preventScroll: true });
+}
+
+/** @param {string} [problem] */
+function showSignIn(problem) {
+  session = null;
+  api.forgetCredentials();
+  leaveView();
+  query.value = "";
+  offerAsLogin();
+  document.title = "Sign in · wforce";
+  part("#desk").hidden = true;
+  part("#sign-in").hidden = false;
+  fill(part("#sign-in-problem"), problem && notice("bad", foreign(problem)));
+  password.value = "";
+  (problem ? password : user).focus();
+}
+
+async function signIn() {
+  try {
+    session = await api.get("whoami");
+  } catch (error) {
+    const isRefused = error instanceof api.Failure && error.status === 401;
+    return showSignIn(isRefused ? "Wrong user or password, or wforce does not accept your address." :
+      api.reasonOf(error));
+  }
+  if (!api.hasRole(session, "viewer")) {
+    return showSignIn("This user is for a login service. The page needs the role viewer, helpdesk or admin.");
+  }
+  password.value = "";
+  fill(part("#who"), foreign(session.user), " ", el("span", { class: "badge plain" }, session.role));
+  const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
+  fill(part("#version"), `wforce ${session.version} · Times are in ${timeZone}`);
+  part("#demo").hidden = !session.demo;
+  part("#alerts-link").hidden = !session.has_trackalert;
+  part("#sign-in").hidden = true;
+  part("#desk").hidden = false;
+  showView();
+  if (!location.hash) query.focus();
+}
+
+/** `wforce demo` prints an address with the password, which must not stay in the address bar. */
+function takePasswordFromAddress() {
+  const given = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B"));
+  if (!location.hash.startsWith("#password=")) return false;
+  history.replaceState(null, "", location.pathname);
+  api.setCredentials("", given.get("password") ?? "");
+  return true;
+}
+
+function typedAddress() {
+  const text = withoutPort(query.value.trim());
+  return parseNetwork(text) && text;
+}
+
+function offerAsLogin() {
+  part("#as-login-label").hidden = !typedAddress();
+  if (!typedAddress()) asLogin.checked = false;
+}
+
+part("#sign-in form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  api.setCredentials(user.value.trim(), password.value);
+  signIn();
+});
+
+part("#sign-out").addEventListener("click", () => {
+  history.replaceState(null, "", location.pathname);
+  showSignIn();
+});
+
+part("#search").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const login = query.value.trim();
+  if (!login) return query.focus();
+  const address = !asLogin.checked && typedAddress();
+  const target = address ? addressHref(address) : href("lookup", { login });
+  if (target !== location.hash) history.pushState(null, "", target);
+  showView();
+});
+
+query.addEventListener("input", offerAsLogin);
+
+document.addEventListener("keydown", (event) => {
+  const isBusyElsewhere = event.target instanceof Element && event.target.closest("input, select, dialog");
+  if (event.key !== "/" || event.ctrlKey || event.metaKey || isBusyElsewhere || !session) return;
+  event.preventDefault();
+  query.focus();
+  query.select();
+});
+
+api.events.addEventListener("unauthorized", () => {
+  if (session) showSignIn("wforce no longer accepts your password. Please sign in again.");
+});
+
+addEventListener("hashchange", () => (takePasswordFromAddress() ? signIn() : showView()));
+
+if (takePasswordFromAddress() || api.hasCredentials()) signIn();
+else showSignIn();

@@ -1,0 +1,90 @@
+// The view "Now": what the site's logins meet with, refreshed while the tab is in sight.
+
+import { get, reasonOf } from "./api.js";
+import { STACK, chart } from "./chart.js";
+import { clusterCard } from "./cluster.js";
+import { el, fill, foreign } from "./dom.js";
+import { addressLink, loginLink } from "./links.js";
+import { clock, number, plural, theLast } from "./time.js";
+import { card, empty, hint, notice, silentNodes, title } from "./widgets.js";
+import { OUTCOMES, ruleInWords } from "./words.js";
+
+/** @import { Content } from "./dom.js" */
+/** @import { Overview, Ranked, Visit } from "./types.js" */
+
+const REFRESH_MS = 3000;
+
+/** @type {(overview: Overview) => HTMLElement} */
+function traffic({ series, step_secs }) {
+  const sums = STACK.map((outcome) => series.reduce((sum, step) => sum + step[outcome], 0));
+  const all = sums.reduce((a, b) => a + b);
+  const figures = STACK.map((outcome, index) => el("div", { class: outcome },
+    el("dt", {}, OUTCOMES[outcome]),
+    el("dd", {}, el("strong", {}, number(sums[index])), " ",
+      all > 0 && el("span", { class: "aside" }, `${((100 * sums[index]) / all).toFixed(1)}%`))));
+  return card("Logins", series.length > 0 ? `In ${theLast(series.length * step_secs)}` : "",
+    el("dl", { class: "figures" }, figures),
+    all > 0 ? chart(series, step_secs) : empty("No login service has asked about a login in this time."));
+}
+
+/** @type {(ranked: Ranked[], label: (name: string) => Content, otherwise: string) => HTMLElement} */
+function ranking(ranked, label, otherwise) {
+  if (ranked.length === 0) return empty(otherwise);
+  const max = Math.max(...ranked.map(({ count }) => count));
+  return el("ol", { class: "ranking" }, ranked.map(({ name, count }) => {
+    const row = el("li", {}, el("span", {}, label(name)), el("span", { class: "count" }, number(count)));
+    row.style.setProperty("--share", `${(100 * count) / max}%`);
+    return row;
+  }));
+}
+
+/** @type {(overview: Overview) => HTMLElement} */
+function rankings({ logins, addresses, rules, top_secs }) {
+  const failures = `Failed logins in ${theLast(top_secs)}, roughly`;
+  /** @type {(name: string) => Content} */
+  const rule = (name) => el("span", { title: name }, foreign(ruleInWords(name) || "A rule with no name"));
+  return el("div", { class: "columns" },
+    card("Attacked accounts", failures, ranking(logins, loginLink, "No failed logins.")),
+    card("Attacking addresses", failures, ranking(addresses, addressLink, "No failed logins.")),
+    card("Rules that fire", `In ${theLast(top_secs)}`, ranking(rules, rule, "No rule has fired.")));
+}
+
+/** @type {(area: HTMLElement, content: Content) => void} */
+function fillKeepingFocus(area, content) {
+  const focused = area.contains(document.activeElement) && document.activeElement?.getAttribute("href");
+  fill(area, content);
+  if (!focused) return;
+  const same = [...area.querySelectorAll("a")].find((link) => link.getAttribute("href") === focused);
+  (same ?? area).focus({ preventScroll: true });
+}
+
+/** @type {(visit: Visit) => Content} */
+export function nowView({ signal }) {
+  const [updated, problem] = [hint(), el("div")];
+  const area = el("div", { class: "stack", tabindex: -1 }, el("p", { class: "empty loading" }, "Loading…"));
+
+  async function refresh() {
+    const [overview, cluster] = await Promise.all([get("overview"), get("cluster")]);
+    fill(problem, silentNodes(overview.silent_nodes));
+    // Someone is about to copy a name.
+    if (getSelection()?.type === "Range" && area.contains(getSelection()?.anchorNode ?? null)) return;
+    fill(updated, `${plural(overview.nodes, "node")} · updated ${clock(overview.now, true)}`);
+    fillKeepingFocus(area, [traffic(overview), rankings(overview), clusterCard(cluster)]);
+  }
+
+  async function keepRefreshing() {
+    while (!signal.aborted) {
+      if (!document.hidden) {
+        await refresh().catch((error) => {
+          area.querySelector(".loading")?.remove();
+          if (problem.querySelector(".bad")) return;
+          fill(problem, notice("bad", el("span", {}, foreign(reasonOf(error)), " The page keeps trying.")));
+        });
+      }
+      await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+    }
+  }
+
+  keepRefreshing();
+  return [el("div", { class: "view-head" }, title("Now"), updated), problem, area];
+}

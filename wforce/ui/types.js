@@ -1,0 +1,54 @@
+// The answers of the HTTP API, for the type checker. Times are epoch seconds.
+
+/**
+ * @typedef {"client" | "viewer" | "helpdesk" | "admin"} Role
+ * @typedef {{ user: string, role: Role, version: string, demo: boolean, has_trackalert: boolean }} Session
+ * @typedef {{ session: Session, params: URLSearchParams, signal: AbortSignal }} Visit
+ *   One showing of a view. The signal fires when the user leaves it.
+ *
+ * @typedef {"allowed" | "delayed" | "refused"} Outcome
+ * @typedef {{ t: number } & Record<Outcome, number>} Step
+ * @typedef {{ name: string, count: number }} Ranked
+ * @typedef {{ now: number, step_secs: number, series: Step[], top_secs: number, rules: Ranked[], addresses: Ranked[],
+ *   logins: Ranked[], nodes: number, silent_nodes: string[] }} Overview
+ * @typedef {{ node: string, is_self: boolean, version: string, state: "ready" | "warmup" | "silent", lag: number,
+ *   position: number, digest: string, dropped_updates: number, dropped_events: number, lost_batches: number,
+ *   rejected_messages: number, at_cap: string[], defined_differently: string[] }} Member
+ * @typedef {{ cluster: string | null, connected: boolean, members: Member[] }} Cluster
+ *
+ * @typedef {"black" | "white"} List
+ * @typedef {"ip" | "login" | "ja3" | "iplogin" | "ipja3"} Kind
+ * @typedef {{ kind: Kind, key: string, reason: string, expires: number }} Entry
+ * @typedef {Partial<Record<Kind, string>> & { expiration: string, reason: string }} DumpedEntry
+ *
+ * @typedef {{ login: string } | { ip: string }} Subject
+ * @typedef {{ login: string, remote: string, status: number, rule: string, attrs: Record<string, string | undefined>,
+ *   until: number | null }} Verdict
+ * @typedef {{ t: number, login: string, remote: string, protocol: string, status: number, rule: string }} Decision
+ * @typedef {{ db: string, key: string, fields: Record<string, number> }} Counts
+ * @typedef {{ now: number, login: string | null, ip: string | null, verdicts: Verdict[],
+ *   entries: (Entry & { list: List })[], counts: Counts[], decisions: Decision[], silent_nodes: string[] }} Lookup
+ *
+ * @typedef {{ country?: string, country_name?: string, city?: string, provider?: string }} Place
+ * @typedef {{ id: string, login: string, remote: string, t: number, score: number, explanations: string[],
+ *   device: string, place: Place | null, user_confirmation: "none" | "good" | "bad" }} Alert
+ * @typedef {{ name: string, days: number, first: number, last: number,
+ *   state: "familiar" | "suspect" | "denied" }} Known
+ *
+ * @typedef {object} Answers
+ * @property {Session} whoami
+ * @property {Overview} overview
+ * @property {Cluster} cluster
+ * @property {Lookup} lookup
+ * @property {Lookup} unblock
+ * @property {{ total: number, entries: Entry[] }} searchList
+ * @property {unknown} changeList
+ * @property {{ bl_entries: DumpedEntry[] }} getBL
+ * @property {{ wl_entries: DumpedEntry[] }} getWL
+ * @property {{ alerts: Alert[] }} getAlerts
+ * @property {{ devices: Known[], networks: Known[] }} getDevices
+ * @property {unknown} forgetDevice
+ * @property {unknown} confirmAlert
+ */
+
+export {};

@@ -1,0 +1,98 @@
+// Plain words for the standard policy's rules and counts, and for the lists. An unknown name stands for itself.
+
+/** @import { Kind, List, Outcome, Verdict } from "./types.js" */
+
+/** @type {Record<Kind, string>} */
+export const KINDS = {
+  ip: "Address", login: "Login", iplogin: "Address and login", ja3: "JA3", ipja3: "Address and JA3",
+};
+
+/** @type {Record<List, string>} */
+export const LISTS = { black: "blacklist", white: "whitelist" };
+
+/** @type {Record<Outcome, string>} */
+export const OUTCOMES = { allowed: "Allowed", delayed: "Delayed", refused: "Refused" };
+
+const RULES = new Map(Object.entries({
+  maxDiffBadPasswordsPerIP: "Too many wrong passwords from the address in an hour",
+  maxDiffBadPasswordsPerUser: "Too many wrong passwords for the account in an hour",
+  maxDiffBadPasswordsPerIPUser: "Too many wrong passwords for the account from one address in an hour",
+  maxDiffIPsPerUser: "The account was tried from too many addresses in an hour",
+  maxDiffLoginsPerIP: "The address tried too many accounts in an hour",
+  maxLoginsPerIP: "Too many logins from the address in an hour",
+  maxLoginsPerUser: "Too many logins to the account in an hour",
+  maxFailedLoginsPerIP: "Too many failed logins from the address in an hour",
+  maxFailedLoginsPerUser: "Too many failed logins to the account in an hour",
+  maxDiffCountriesPerUser: "The account was tried from too many countries in an hour",
+  countryBlacklist: "The address is in a banned country",
+  strangerGuessesPerUser: "Too many wrong passwords for the account from unfamiliar places in a day",
+  strangerGuessesPerIP: "The address guessed too many passwords in a day",
+  strangerGuessesPerNetwork: "The address's network guessed too many passwords in a day",
+  familiarGuesses: "Too many wrong passwords from one of the account's usual places in a day",
+  strangerSurge: "Many accounts are under attack, so logins from unfamiliar places wait",
+  blacklisted: "On the blacklist",
+  whitelisted: "On the whitelist",
+}));
+
+const WHO = new Map([["IP", "The address"], ["User", "The account"], ["IPUser", "The account at one address"]]);
+
+const LISTED = new Map(Object.entries({
+  ip: "The address",
+  login: "The account",
+  iplogin: "The account at this address",
+  ja3: "The client's TLS fingerprint",
+  ipja3: "The client's TLS fingerprint at this address",
+}));
+
+const FIELDS = new Map(Object.entries({
+  diffBadPasswords: "Different wrong passwords",
+  diffIPs: "Addresses",
+  diffLogins: "Accounts tried",
+  diffCountries: "Countries",
+  numLogins: "Logins",
+  numFailedLogins: "Failed logins",
+  numRejects: "Refusals",
+  numTarpits: "Delays",
+  strangerGuesses: "Guesses from unfamiliar places",
+  familiarGuesses: "Guesses from a usual place",
+  retriedGuesses: "Second chances used",
+  refusedPasswords: "Passwords refused",
+  blacklistings: "Blacklistings",
+  accounts: "Accounts that log in here",
+}));
+
+const POLICY_REASON = /^standard policy: /;
+
+/** @type {(status: number) => Outcome} */
+export const outcomeOf = (status) => (status < 0 ? "refused" : status > 0 ? "delayed" : "allowed");
+
+/** @type {(name: string) => string} */
+export const fieldInWords = (name) => FIELDS.get(name) ?? name;
+
+/** @type {(name: string) => string} */
+export function ruleInWords(name) {
+  const [, what, span, who] = /^max(Rejects|Tarpits)Per(Hour|Day)Per(IP|User|IPUser)$/.exec(name) ?? [];
+  if (!what) return RULES.get(name) ?? name;
+  const action = what === "Rejects" ? "refused" : "delayed";
+  return `${WHO.get(who)} was ${action} too often in ${span === "Hour" ? "an hour" : "a day"}`;
+}
+
+/** @type {(reason: string) => string} The policy names a rule as the reason of its own entries. */
+export const reasonInWords = (reason) =>
+  POLICY_REASON.test(reason) ? ruleInWords(reason.replace(POLICY_REASON, "")) : reason;
+
+/** @type {(verdict: Verdict) => { why: string, details: string[] }} */
+export function explain({ rule, attrs, status }) {
+  const list = attrs.blacklisted ? "blacklist" : attrs.whitelisted && "whitelist";
+  const listed = list && !attrs.policy && LISTED.get(attrs.key ?? "");
+  const why = listed ? `${listed} is on the ${list}` : ruleInWords(rule);
+  const details = [
+    attrs.reason && `Reason: ${reasonInWords(attrs.reason)}`,
+    attrs.count && attrs.threshold && `Counted ${attrs.count}; the limit is ${attrs.threshold}`,
+    attrs.zone && `Listed in ${attrs.zone}`,
+    attrs.country && `Country: ${attrs.country}`,
+    attrs.graylisted && "On the graylist, so only delayed",
+    attrs.test_mode && "Test mode: the policy lets everyone in",
+  ];
+  return { why: why || (status === 0 ? "" : "The policy gives no reason"), details: details.flatMap((x) => x || []) };
+}
