@@ -56,7 +56,7 @@ export function chart(series, stepSecs) {
   /** @type {(name: string, texts: string[]) => HTMLElement} */
   const axis = (name, texts) => el("div", { class: name, "aria-hidden": "true" }, texts.map((t) => el("span", {}, t)));
   return el("figure", { class: "chart" },
-    el("figcaption", { class: "hint" }, `Logins every ${unit}`),
+    el("figcaption", { class: "hint" }, `Logins per ${unit}`),
     axis("y-axis", [top, top / 2, 0].map(number)),
     svg("svg", {
       viewBox: `0 0 ${slots} ${top}`, preserveAspectRatio: "none", role: "img",

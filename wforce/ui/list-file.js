@@ -15,6 +15,8 @@ const HEADER = ["kind", "key", "expires", "reason"];
 /** The names that the key's column may have, and the kind that each implies. */
 const KEY_COLUMNS = new Map([["key", ""], ["ip", "ip"], ["address", "ip"], ["network", "ip"], ["login", "login"]]);
 const HEADER_WITHIN_LINES = 10;
+// Comes along when a list is copied from a ticket or a chat.
+const FENCE = /^```\w*$/;
 
 /** @type {(entries: DumpedEntry[]) => string} The byte-order mark makes Excel read it as UTF-8. */
 export function writeListFile(entries) {
@@ -35,7 +37,10 @@ function findHeader(text) {
     return { separator, line: index + 1, names: row?.cells.map((name) => name.trim().toLowerCase()) ?? [] };
   }));
   const headers = candidates.filter(({ names }) => names.some((name) => KEY_COLUMNS.has(name)));
-  return headers.find(({ names }) => names.length > 1) ?? headers.find(({ line }) => line === first + 1);
+  // One known name is not enough: "login,ann" is a row of a table that has lost its header.
+  const known = [...KEY_COLUMNS.keys(), ...HEADER];
+  return headers.find(({ names }) => names.filter((name) => known.includes(name)).length > 1) ??
+    headers.find(({ line, names }) => line === first + 1 && (names.includes("key") || !names.slice(1).some(Boolean)));
 }
 
 /** @type {(file: ListFile, line: number, read: () => Omit<FileEntry, "line">) => void} */
@@ -55,18 +60,16 @@ function readTable(text, { separator, line: headerLine, names }, file) {
   if (keys.length > 1) throw new Error(`Line ${headerLine} has the columns ${keys.join(" and ")}. Keep one of them.`);
   const unknown = names.filter((name) => name && name !== keys[0] && !HEADER.includes(name));
   if (unknown.length > 0) file.notes.push(`Columns that are not read: ${unknown.map(quoted).join(", ")}.`);
-  if (headerLine > 1) file.notes.push(`The header is in line ${headerLine}. What is above it is not read.`);
+  if (headerLine > 1 || names.length === 1) file.notes.push(`Line ${headerLine} is the header. Entries follow it.`);
 
   for (const { line, cells, isBroken } of readRows(text, separator)) {
-    if (line <= headerLine || cells.every((cell) => cell === "")) continue;
+    if (line <= headerLine || cells.every((cell) => cell === "" || FENCE.test(cell))) continue;
     /** @type {(name: string) => string} */
     const cell = (name) => cells[names.indexOf(name)] ?? "";
     take(file, line, () => {
       if (isBroken) throw new Error("A quotation mark is not closed at the end of its cell.");
       if (cells.slice(names.length).some(Boolean)) throw new Error("It has more cells than the header.");
-      if (cell(keys[0]).toLowerCase() === keys[0] && cells.every((each, at) => each.toLowerCase() === names[at])) {
-        throw new Error("It repeats the header.");
-      }
+      if (names.every((name) => cell(name).toLowerCase() === name)) throw new Error("It repeats the header.");
       const entry = checkEntry(cell("kind") || (KEY_COLUMNS.get(keys[0]) ?? ""), cell(keys[0]), cell("reason"));
       return { ...entry, expires: cell("expires").trim() ? parseTime(cell("expires")) : null };
     });
@@ -77,7 +80,7 @@ function readTable(text, { separator, line: headerLine, names }, file) {
 function readLines(text, file) {
   text.split(LINE_BREAK).forEach((whole, index) => {
     const key = whole.split(/(?:^|\s)[#;]/, 1)[0].trim().replace(/^"([^"]*)"$/, "$1");
-    if (key === "") return;
+    if (key === "" || FENCE.test(key)) return;
     take(file, index + 1, () => {
       if (/[\s,;|"\p{C}]/u.test(key)) {
         throw new Error(`${quoted(key)} is not one address or login. A table needs the header ${HEADER.join(",")}.`);

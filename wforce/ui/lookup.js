@@ -106,8 +106,13 @@ function subjectView({ session }, subject) {
 
   /** @type {(found: Lookup) => Content} */
   function action(found) {
-    if (found.verdicts.every(({ status }) => status === 0)) return null;
+    // A surge is the whole site's, so there is nothing to clear.
+    const obstacles = found.verdicts.filter(({ status, attrs }) => status !== 0 && attrs.key !== "site");
+    if (obstacles.length === 0) return null;
     if (!mayUnblock) return hint("Unblocking needs the role helpdesk or admin.");
+    if (isLogin && obstacles.every(isAddressListed)) {
+      return hint("The account itself is not blocked. If the customer is at a refused address, unblock that below.");
+    }
     return [
       button(`Unblock this ${isLogin ? "account" : "address"}`, () => unblock(subject), { class: "primary large" }),
       hint(isLogin ? "Clears its failed logins and its blacklist entries, at every address." :

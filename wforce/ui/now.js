@@ -49,6 +49,13 @@ function rankings({ logins, addresses, rules, top_secs }) {
     card("Rules that fire", `In ${theLast(top_secs)}`, ranking(rules, rule, "No rule has fired.")));
 }
 
+/** @type {(area: HTMLElement) => boolean} Someone is in the middle of a click, or about to copy a name. */
+function isInUse(area) {
+  const selection = getSelection();
+  if (selection?.type === "Range" && area.contains(selection.anchorNode)) return true;
+  return area.querySelector("a:active") !== null;
+}
+
 /** @type {(area: HTMLElement, content: Content) => void} */
 function fillKeepingFocus(area, content) {
   const focused = area.contains(document.activeElement) && document.activeElement?.getAttribute("href");
@@ -66,8 +73,7 @@ export function nowView({ signal }) {
   async function refresh() {
     const [overview, cluster] = await Promise.all([get("overview"), get("cluster")]);
     fill(problem, silentNodes(overview.silent_nodes));
-    // Someone is about to copy a name.
-    if (getSelection()?.type === "Range" && area.contains(getSelection()?.anchorNode ?? null)) return;
+    if (isInUse(area)) return;
     fill(updated, `${plural(overview.nodes, "node")} · updated ${clock(overview.now, true)}`);
     fillKeepingFocus(area, [traffic(overview), rankings(overview), clusterCard(cluster)]);
   }

@@ -1,0 +1,101 @@
+// What the tests share. tests/tests/browser.rs starts the daemons, and names them in the environment.
+
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { after, test } from "node:test";
+import { chromium } from "playwright-core";
+
+export const { WFORCE_URL, WFORCE_PASSWORD, TRACKALERT_URL } = process.env;
+export const PAGE = `${WFORCE_URL}/ui/`;
+
+const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium")).find(existsSync);
+const executablePath = process.env.CHROMIUM ?? onPath;
+assert(executablePath, "chromium is not on the PATH, and CHROMIUM does not name it");
+const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+after(() => browser.close());
+
+/** Calls a command as an admin, past the page. */
+export async function call(command, body, url = WFORCE_URL) {
+  const response = await fetch(`${url}/command/${command}`, {
+    method: body ? "POST" : "GET",
+    body: JSON.stringify(body),
+    headers: { Authorization: `Basic ${btoa(`test:${WFORCE_PASSWORD}`)}` },
+  });
+  const answer = await response.json();
+  assert(response.ok, `${command}: ${answer.reason}`);
+  return answer;
+}
+
+export const allow = async (login, remote) => (await call("allow", { login, remote, protocol: "imap" })).status;
+export const block = (key, reason = "by hand") => call("addBLEntry", { ...key, expire_secs: 7200, reason });
+
+/** Guesses at an account until the standard policy refuses it. */
+export async function lockOut(login, remote) {
+  for (let guess = 0; guess < 10; guess++) await call("report", { login, remote, pwhash: `${guess}`, success: false });
+  assert.equal(await allow(login, remote), -1);
+}
+
+export async function until(what, condition) {
+  for (const giveUp = Date.now() + 45_000; !(await condition());) {
+    assert(Date.now() < giveUp, `gave up waiting for ${what}`);
+    await new Promise((resolve) => setTimeout(resolve, 25));
+  }
+}
+
+/**
+ * A test in a fresh tab. It fails on an exception in the page, a request to another origin, a dialog of the browser's,
+ * and an error in the console, which is where violations of the content security policy go. `failures` matches the
+ * console's lines about requests that the test makes fail.
+ */
+export function pageTest(name, run, { failures, ...options } = {}) {
+  test(name, async () => {
+    const context = await browser.newContext(options);
+    context.setDefaultTimeout(45_000);
+    const [page, problems] = [await context.newPage(), []];
+    page.on("pageerror", (error) => problems.push(error.stack));
+    page.on("dialog", (dialog) => problems.push(`a dialog: ${dialog.message()}`));
+    page.on("request", (request) => new URL(request.url()).origin === WFORCE_URL || problems.push(request.url()));
+    page.on("console", (line) => line.type() !== "error" || failures?.test(line.text()) || problems.push(line.text()));
+    try {
+      await run(page);
+    } catch (error) {
+      console.error(problems, await page.locator("body").innerText());
+      throw error;
+    } finally {
+      await context.close();
+    }
+    assert.deepEqual(problems, []);
+  });
+}
+
+export const button = (scope, name) => scope.getByRole("button", { name, exact: true });
+export const region = (page, name) => page.getByRole("region", { name, exact: true });
+export const press = (scope, name) => button(scope, name).click();
+export const sees = (scope, text) => scope.getByText(text).filter({ visible: true }).first().waitFor();
+export const open = (page, view) => page.getByRole("navigation").getByRole("link", { name: view }).click();
+
+export async function submitSignIn(page, user, password) {
+  await page.getByLabel("User").fill(user);
+  await page.getByLabel("Password").fill(password);
+  await press(page, "Sign in");
+}
+
+/** Each role has a user of its name. */
+export async function signIn(page, role, fragment = "") {
+  await page.goto(PAGE + fragment);
+  await submitSignIn(page, role, `${role}-pässword`);
+  await button(page, "Sign out").waitFor();
+}
+
+export async function lookUp(page, text) {
+  await page.getByLabel("Login or address").fill(text);
+  await press(page, "Look up");
+  await region(page, "Summary").waitFor();
+}
+
+export async function assertFits(page) {
+  const excess = await page.evaluate(() => [document.documentElement, ...document.querySelectorAll("dialog, .card")]
+    .map((box) => box.scrollWidth - box.clientWidth));
+  assert.equal(Math.max(...excess), 0, `${page.url()} is wider than the screen`);
+}
