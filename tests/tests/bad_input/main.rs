@@ -1,0 +1,12 @@
+//! Generated requests, and each stated limit from just below and far above. See docs/testing.md.
+
+mod capped;
+mod configuration;
+mod console;
+mod counts;
+mod generated;
+mod http;
+mod lists;
+mod modules;
+mod queues;
+mod replay;
