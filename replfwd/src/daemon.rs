@@ -9,7 +9,7 @@ use tokio::task::{JoinHandle, JoinSet};
 use wforce_bus::{Bus, Stream};
 use wforce_mesh::wire::{self, Envelope};
 use wforce_mesh::{Mesh, Role};
-use wforce_model::{Attrs, EventFilter};
+use wforce_model::EventFilter;
 use wforce_script::{Library, Source};
 use wforce_search::SearchSettings;
 use wforce_service::Method::{Get, Post};
@@ -244,15 +244,6 @@ impl Daemon for Forwarder {
                 ))
             }
         }
-    }
-
-    async fn around_custom(
-        &self,
-        _: &Attrs,
-        _: bool,
-        call: impl Future<Output = Result<Reply, Failure>> + Send,
-    ) -> Result<Reply, Failure> {
-        call.await
     }
 
     fn measure(&self) {

@@ -103,7 +103,7 @@ fn indexer(lua: &Lua, options: Value) -> Result<(String, SearchSettings)> {
         user_and_password: options.user.map(|user| (user, options.password.unwrap_or_default())),
         api_key: options.api_key,
         tls: Default::default(),
-        index: options.index.unwrap_or("logstash-wforce-%{YYYY}.%{MM}.%{dd}".into()),
+        index: options.index.unwrap_or(SearchSettings::default().index),
         installs_template: options.install_template.unwrap_or(true),
         indexed_attrs: INDEXED_ATTRS.into_iter().map(String::from).chain(options.indexed_attrs).collect(),
         geoip,

@@ -5,10 +5,9 @@ use std::sync::{Arc, OnceLock};
 
 use wforce_model::Attrs;
 use wforce_script::{Library, Source};
-use wforce_service::{Daemon, Failure, Reply, Route, Service, StateDir};
+use wforce_service::{BuiltIn, Daemon, Failure, Reply, Route, Service, StateDir};
 use wforce_toolkit::Toolkit;
 
-use crate::built_in::BuiltIn;
 use crate::cluster::Cluster;
 use crate::commands::{self, Command, Request};
 use crate::databases::{self, Databases};
@@ -81,15 +80,15 @@ impl Daemon for Node {
 
     fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
         functions::register(self, library);
-        crate::built_in::MODULES.iter().for_each(|(name, text)| library.module(name, text));
         wforce_toolkit::register_bus(library);
         self.toolkit.register(library);
         wforce_toolkit::register_event_hooks(&self.toolkit, library);
     }
 
     fn built_in(&self, settings: &mut Settings, is_starting: bool) -> io::Result<Source> {
-        let built_in = BuiltIn::prepare(is_starting)?;
-        Ok(self.built_in.get_or_init(|| built_in).configure(&mut settings.service))
+        let built_in = BuiltIn::prepare::<Self>(8084, is_starting)?;
+        self.built_in.get_or_init(|| built_in).configure(&mut settings.service);
+        Ok(Source::new("built-in/wforce.conf", include_str!("../../lua/built_in/wforce.conf")))
     }
 
     fn apply(self: &Arc<Self>, settings: &Settings) -> Result<(), String> {
@@ -133,7 +132,7 @@ impl Daemon for Node {
     fn announce(self: &Arc<Self>) {
         self.service.outside.spawn(WarmUp::run(self.clone()));
         if let Some(built_in) = self.built_in.get() {
-            built_in.announce();
+            crate::built_in::announce(built_in);
         }
     }
 

@@ -52,27 +52,7 @@ impl Default for Settings {
     }
 }
 
-impl AsRef<ServiceSettings> for Settings {
-    fn as_ref(&self) -> &ServiceSettings {
-        &self.service
-    }
-}
-
-impl AsMut<ServiceSettings> for Settings {
-    fn as_mut(&mut self) -> &mut ServiceSettings {
-        &mut self.service
-    }
-}
-
-impl wforce_toolkit::Settings for Settings {
-    fn toolkit(&self) -> &ToolkitSettings {
-        &self.toolkit
-    }
-
-    fn toolkit_mut(&mut self) -> &mut ToolkitSettings {
-        &mut self.toolkit
-    }
-}
+wforce_toolkit::daemon_settings!(Settings);
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct DbSettings {

@@ -150,6 +150,11 @@ impl Bus {
         let _ = tokio::time::timeout(Duration::from_millis(250), changes.changed()).await;
     }
 
+    /// Waits a moment for what we have sent to leave.
+    pub async fn flush(&self) {
+        let _ = tokio::time::timeout(REQUEST_TIMEOUT, self.client.flush()).await;
+    }
+
     /// The most that one message can hold on this server.
     pub fn max_content(&self) -> usize {
         self.client.max_payload().saturating_sub(OVERHEAD).clamp(OVERHEAD, MAX_CONTENT)

@@ -61,12 +61,28 @@ impl Work {
 impl Bus {
     /// A new name starts with the oldest event that the stream has.
     pub async fn durable(&self, name: &str) -> Result<Durable<'_>, Error> {
+        self.open_durable(name, String::new(), 10_000).await
+    }
+
+    /// One partition, a message at a time, so that its events stay in order however many daemons share it.
+    pub async fn durable_in_order(&self, name: &str, partition: usize) -> Result<Durable<'_>, Error> {
+        self.open_durable(&format!("{name}-{partition}"), self.subject(&format!("events.{partition}")), 1)
+            .await
+    }
+
+    async fn open_durable(
+        &self,
+        name: &str,
+        filter_subject: String,
+        max_ack_pending: i64,
+    ) -> Result<Durable<'_>, Error> {
         self.extent(Stream::Events).await?;
         let config = pull::Config {
             durable_name: Some(name.to_owned()),
             ack_policy: AckPolicy::Explicit,
             ack_wait: ACK_WAIT,
-            max_ack_pending: 10_000,
+            max_ack_pending,
+            filter_subject,
             inactive_threshold: ABANDONED_AFTER,
             ..Default::default()
         };

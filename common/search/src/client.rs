@@ -15,6 +15,7 @@ use wforce_model::text::truncate;
 use crate::{Document, SearchSettings, template};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
+const MAX_ANSWER: u64 = 32 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -110,14 +111,16 @@ impl Search {
         path: &str,
         body: Option<&[u8]>,
     ) -> Result<T, Error> {
-        let (path, query) = path
-            .split_once('?')
-            .map_or((path, None), |(path, query)| (path, query.split_once('=').map(|pair| [pair])));
+        let (path, query) = path.split_once('?').unwrap_or((path, ""));
+        let query: Vec<_> = form_urlencoded::parse(query.as_bytes()).collect();
         let content_type = if path.ends_with("_bulk") { "application/x-ndjson" } else { "application/json" };
         let headers = HeaderMap::from_iter([(CONTENT_TYPE, HeaderValue::from_static(content_type))]);
         let answer =
-            self.transport.send(method, path, headers, query.as_ref(), body, None).await.map_err(other)?;
+            self.transport.send(method, path, headers, Some(&query), body, None).await.map_err(other)?;
         match answer.status_code() {
+            _ if answer.content_length().is_some_and(|bytes| bytes > MAX_ANSWER) => {
+                Err(Error::Other(format!("its answer is over {MAX_ANSWER} bytes")))
+            }
             status if status.is_success() => answer.json().await.map_err(other),
             status if status == 413 => Err(Error::TooLarge),
             status => Err(Error::Other(format!(
@@ -125,6 +128,32 @@ impl Search {
                 truncate(&answer.text().await.unwrap_or_default(), 300)
             ))),
         }
+    }
+
+    /// Any request. `path` may have a query.
+    pub async fn request(&self, method: &str, path: &str, body: Option<&[u8]>) -> Result<Value, Error> {
+        let method = match &*method.to_uppercase() {
+            "GET" => Method::Get,
+            "POST" => Method::Post,
+            "PUT" => Method::Put,
+            "DELETE" => Method::Delete,
+            _ => return Err(Error::Other("the method must be GET, POST, PUT or DELETE".into())),
+        };
+        // With two slashes in front, a path would name another host.
+        let path = path.trim_start_matches(|c: char| c != '_' && c != '*' && !c.is_alphanumeric());
+        self.call(method, &format!("/{}", path.replace(':', "%3A")), body).await
+    }
+
+    /// Searches all our indices. An answer from only some of the shards is an error.
+    pub async fn search(&self, body: &Value) -> Result<Value, Error> {
+        let path = format!("/{}*/_search?allow_partial_search_results=false", self.settings.index_prefix());
+        self.call(Method::Post, &path, Some(body.to_string().as_bytes())).await
+    }
+
+    /// Makes all that has been written visible to searches.
+    pub async fn refresh(&self) -> Result<(), Error> {
+        let path = format!("/{}*/_refresh", self.settings.index_prefix());
+        self.call::<Value>(Method::Post, &path, None).await.map(drop)
     }
 
     pub async fn install_template(&self) -> Result<(), Error> {

@@ -26,6 +26,22 @@ pub struct SearchSettings {
     pub keep_days: Option<u32>,
 }
 
+impl Default for SearchSettings {
+    fn default() -> Self {
+        Self {
+            urls: Vec::new(),
+            user_and_password: None,
+            api_key: None,
+            tls: ClientTls::default(),
+            index: "logstash-wforce-%{YYYY}.%{MM}.%{dd}".into(),
+            installs_template: true,
+            indexed_attrs: Vec::new(),
+            geoip: None,
+            keep_days: None,
+        }
+    }
+}
+
 impl SearchSettings {
     /// What all our indices' names start with.
     fn index_prefix(&self) -> &str {

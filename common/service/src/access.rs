@@ -77,16 +77,28 @@ impl Access {
     }
 
     pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Option<Role> {
-        let (scheme, encoded) = headers.get(AUTHORIZATION)?.as_bytes().trim_ascii().split_at_checked(6)?;
-        let credentials =
-            BASE64.decode(encoded.trim_ascii()).ok().filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
-        let colon = credentials.iter().position(|byte| *byte == b':')?;
+        let (credentials, colon) = credentials(headers)?;
         let (name, password) = (&credentials[..colon], &credentials[colon + 1..]);
         match str::from_utf8(name).ok().and_then(|name| self.users.get(name)) {
             Some((expected, role)) if is_same_secret(password, expected) => Some(*role),
             _ => is_same_secret(password, &self.password).then_some(Role::Admin),
         }
     }
+}
+
+/// `NAME:PASSWORD`, and where its colon is.
+fn credentials(headers: &HeaderMap) -> Option<(Vec<u8>, usize)> {
+    let (scheme, encoded) = headers.get(AUTHORIZATION)?.as_bytes().trim_ascii().split_at_checked(6)?;
+    let credentials =
+        BASE64.decode(encoded.trim_ascii()).ok().filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
+    let colon = credentials.iter().position(|byte| *byte == b':')?;
+    Some((credentials, colon))
+}
+
+pub(crate) fn user_name(headers: &HeaderMap) -> String {
+    credentials(headers)
+        .map(|(text, colon)| String::from_utf8_lossy(&text[..colon]).into())
+        .unwrap_or_default()
 }
 
 /// The time that this takes depends only on the length of `given`.

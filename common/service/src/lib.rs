@@ -1,6 +1,7 @@
 //! What every daemon has: flags, listeners, access, the console, logs, metrics and signals.
 
 mod access;
+mod built_in;
 mod connections;
 mod console;
 mod detach;
@@ -27,10 +28,11 @@ use wforce_model::Attrs;
 use wforce_script::{Library, Pool, Source};
 
 pub use access::Role;
+pub use built_in::BuiltIn;
 pub use console::table;
 pub use flags::Flags;
 pub use functions::count;
-pub use http::{Failure, Method, Reply, Request, Route};
+pub use http::{Failure, Method, Page, PageRequest, Reply, Request, Route};
 pub use lifecycle::{main, offline};
 pub use metrics::Metrics;
 pub use secret::{Key, random_word};
@@ -93,13 +95,20 @@ pub trait Daemon: Send + Sync + Sized + 'static {
         request: &Request<'_, Self::Settings>,
     ) -> impl Future<Output = Result<Reply, Failure>> + Send;
 
+    /// Answers a path that is no command. The peer is in the ACL, but has shown no password.
+    fn page(&self, _page: &PageRequest<'_>) -> impl Future<Output = Option<Page>> + Send {
+        async { None }
+    }
+
     /// Wraps the call of a custom POST endpoint.
     fn around_custom(
         &self,
-        attrs: &Attrs,
-        to_sinks: bool,
+        _attrs: &Attrs,
+        _to_sinks: bool,
         call: impl Future<Output = Result<Reply, Failure>> + Send,
-    ) -> impl Future<Output = Result<Reply, Failure>> + Send;
+    ) -> impl Future<Output = Result<Reply, Failure>> + Send {
+        call
+    }
 
     /// Sets the gauges, just before the metrics are read.
     fn measure(&self);

@@ -32,7 +32,7 @@ fn is_list(lua: &Lua, table: &Table) -> bool {
     table.pairs::<Value, Value>().count() == len && (len > 0 || was_decoded_as_one())
 }
 
-fn to_json(lua: &Lua, value: Value, depth: u8) -> Result<Json> {
+pub(crate) fn to_json(lua: &Lua, value: Value, depth: u8) -> Result<Json> {
     Ok(match value {
         Value::Nil => Json::Null,
         _ if value.is_null() => Json::Null,

@@ -8,6 +8,7 @@ mod http;
 mod json;
 mod mesh;
 mod redis;
+mod search;
 mod webhooks;
 
 use std::collections::{BTreeMap, HashMap};
@@ -26,6 +27,7 @@ use wforce_webhook::Hooks;
 
 pub use bus::{Membership, read_membership, register_bus};
 pub use mesh::{PeerCommand, handle_peers, new_mesh, peer, peer_of_row, register_mesh};
+pub use search::SearchAccess;
 pub use webhooks::register_event_hooks;
 
 const OFFLINE: &str = "a replay uses no network";
@@ -45,6 +47,34 @@ pub struct ToolkitSettings {
 pub trait Settings: wforce_service::Settings {
     fn toolkit(&self) -> &ToolkitSettings;
     fn toolkit_mut(&mut self) -> &mut ToolkitSettings;
+}
+
+/// Implements [`Settings`] for a struct with the fields `service` and `toolkit`.
+#[macro_export]
+macro_rules! daemon_settings {
+    ($settings:ty) => {
+        impl AsRef<wforce_service::ServiceSettings> for $settings {
+            fn as_ref(&self) -> &wforce_service::ServiceSettings {
+                &self.service
+            }
+        }
+
+        impl AsMut<wforce_service::ServiceSettings> for $settings {
+            fn as_mut(&mut self) -> &mut wforce_service::ServiceSettings {
+                &mut self.service
+            }
+        }
+
+        impl $crate::Settings for $settings {
+            fn toolkit(&self) -> &$crate::ToolkitSettings {
+                &self.toolkit
+            }
+
+            fn toolkit_mut(&mut self) -> &mut $crate::ToolkitSettings {
+                &mut self.toolkit
+            }
+        }
+    };
 }
 
 pub struct Toolkit {
@@ -104,6 +134,8 @@ impl Toolkit {
         json::register(library);
         http::register(self, library);
         redis::register(library);
+        search::register(library);
+        wforce_shipped::MODULES.iter().for_each(|(name, text)| library.module(name, text));
     }
 
     pub fn apply(&self, settings: &ToolkitSettings) {

@@ -4,6 +4,7 @@ local blacklist = require("policy.blacklist")
 local databases = require("policy.databases")
 local judge = require("policy.verdict")
 local keys = require("policy.keys")
+local known = require("policy.known")
 local lists = require("policy.lists")
 local lookups = require("policy.lookups")
 local reset = require("policy.reset")
@@ -160,7 +161,13 @@ local function decide(policy, lt)
   end
 
   local status, message, log_message, attrs = run_rules(policy, lt, false)
-  if status == 0 and config.allow_postfunc then return config.allow_postfunc(lt) end
+  if status == 0 and config.allow_postfunc then status, message, log_message, attrs = config.allow_postfunc(lt) end
+  if config.redis.redis_enabled and (status or 0) >= 0 and known.is_suspicious(lt) then
+    -- A copy, as a hook may return the same table each time.
+    local flagged = { suspiciousLogin = "1" }
+    for name, value in pairs(type(attrs) == "table" and attrs or {}) do flagged[name] = value end
+    attrs = flagged
+  end
   return status, message, log_message, attrs
 end
 

@@ -19,7 +19,8 @@ fn every_shipped_configuration_is_valid() {
     let files = configurations(&project_file("lua"));
     assert!(files.len() >= 2);
     for file in files {
-        let daemon = if file.ends_with("replfwd.conf") { "replfwd" } else { "wforce" };
+        let named = ["replfwd", "trackalert"].into_iter().find(|name| file.ends_with(format!("{name}.conf")));
+        let daemon = named.unwrap_or("wforce");
         let (is_valid, said) = run(Command::new(binary(daemon)).args(["--check", "-C"]).arg(&file), "");
         assert!(is_valid, "{}: {said}", file.display());
     }

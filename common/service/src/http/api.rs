@@ -17,7 +17,7 @@ use wforce_health::Throttle;
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 
-use super::{Failure, Method, Reply, Request, custom};
+use super::{Failure, Method, Page, PageRequest, Reply, Request, custom};
 use crate::connections::{Activity, Connection, Connections};
 use crate::{Daemon, Metrics, Role, Service, ServiceSettings, access, logging};
 
@@ -75,9 +75,18 @@ pub(crate) async fn answer<D: Daemon>(
     State(peer): State<Arc<Peer<D>>>,
     request: axum::extract::Request,
 ) -> Response {
-    let outcome = peer.api.dispatch(&peer, request).await;
+    let path = request.uri().path();
+    let is_command = path == "/" || path.starts_with("/command/") || path == "/metrics";
+    let response = match if is_command {
+        None
+    } else {
+        Box::pin(peer.api.page(&peer, request.method().clone(), request.uri().clone())).await
+    } {
+        Some(page) => page.into_response(),
+        None => peer.api.dispatch(&peer, request).await.into_response(),
+    };
     peer.connection.begin(Activity::Idle);
-    outcome.into_response()
+    response
 }
 
 impl<D: Daemon> Api<D> {
@@ -104,6 +113,13 @@ impl<D: Daemon> Api<D> {
         })
     }
 
+    async fn page(&self, peer: &Peer<D>, method: hyper::Method, uri: Uri) -> Option<Page> {
+        self.shared.service.running()?.settings.as_ref().access.admits(peer.address).then_some(())?;
+        let method = Method::of(&method)?;
+        peer.connection.begin(Activity::Working);
+        self.daemon.page(&PageRequest { method, uri: &uri }).await
+    }
+
     async fn dispatch(&self, peer: &Peer<D>, request: axum::extract::Request) -> Result<Reply, Failure> {
         let (head, body) = request.into_parts();
         let metrics = &self.shared.service.metrics;
@@ -116,11 +132,7 @@ impl<D: Daemon> Api<D> {
             "/" => query(&head.uri, "command"),
             path => path.strip_prefix("/command/").map(Cow::Borrowed),
         };
-        let method = match head.method {
-            hyper::Method::POST => Some(Method::Post),
-            hyper::Method::GET | hyper::Method::HEAD => Some(Method::Get),
-            _ => None,
-        };
+        let method = Method::of(&head.method);
         let is_metrics = method == Some(Method::Get) && head.uri.path() == "/metrics";
         match (method, name.as_deref()) {
             (Some(Method::Get), Some("readyz")) if !self.daemon.is_ready() => {
@@ -150,7 +162,16 @@ impl<D: Daemon> Api<D> {
         peer.connection.begin(Activity::Working);
         let _in_hand = self.shared.service.in_hand.enter();
         let (now, started) = (Timestamp::now(), Instant::now());
-        let request = Request { running: &running, body, now, started, head: &head, api: &self.shared };
+        let request = Request {
+            running: &running,
+            body,
+            now,
+            role,
+            peer: peer.address,
+            started,
+            head: &head,
+            api: &self.shared,
+        };
         let outcome = match target {
             Target::Route(index) => {
                 self.route_counters[index].inc();

@@ -4,6 +4,7 @@ mod api;
 mod custom;
 mod in_hand;
 mod listeners;
+mod page;
 mod reply;
 
 use std::time::{Duration, Instant};
@@ -11,10 +12,12 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use hyper::http::request::Parts;
 use wforce_model::Timestamp;
+use wforce_model::text::Quoted;
 use wforce_script::Lease;
 
 pub(crate) use in_hand::InHand;
 pub(crate) use listeners::{Listeners, accept, bind};
+pub use page::{Page, PageRequest};
 pub use reply::{Failure, Reply};
 
 use crate::{Role, Running, Service, Settings};
@@ -23,6 +26,16 @@ use crate::{Role, Running, Service, Settings};
 pub enum Method {
     Get,
     Post,
+}
+
+impl Method {
+    fn of(method: &hyper::Method) -> Option<Self> {
+        match *method {
+            hyper::Method::POST => Some(Self::Post),
+            hyper::Method::GET | hyper::Method::HEAD => Some(Self::Get),
+            _ => None,
+        }
+    }
 }
 
 pub struct Route<C> {
@@ -38,6 +51,8 @@ pub struct Request<'a, S> {
     pub running: &'a Running<S>,
     pub body: Bytes,
     pub now: Timestamp,
+    pub role: Role,
+    peer: std::net::IpAddr,
     started: Instant,
     head: &'a Parts,
     api: &'a api::Shared<S>,
@@ -55,6 +70,17 @@ impl<S: Settings> Request<'_, S> {
             Ok(())
         });
         changed.map(|()| Reply::OK).map_err(|error| wforce_script::Error::from(error).into())
+    }
+
+    /// The name that came with the password. With the admin password it can be anything.
+    pub fn user(&self) -> String {
+        crate::access::user_name(&self.head.headers)
+    }
+
+    /// Logs who has changed what.
+    pub fn log_change(&self, change: std::fmt::Arguments<'_>) {
+        let (user, role, peer) = (self.user(), self.role.name(), self.peer);
+        log::info!(target: crate::logging::NOTICE, "audit: user={} role={role} from={peer} {change}", Quoted(&user));
     }
 
     pub fn user_agent(&self) -> &[u8] {

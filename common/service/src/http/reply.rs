@@ -57,6 +57,10 @@ impl Failure {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, reason)
     }
 
+    pub fn not_found(reason: impl ToString) -> Self {
+        Self::new(StatusCode::NOT_FOUND, reason)
+    }
+
     pub fn unavailable(reason: impl ToString) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
     }

@@ -1,0 +1,103 @@
+-- trackalert's standard policy as a configuration file sees it. docs/trackalert.md explains each setting.
+
+local assess = require("takeover.assess")
+local describer = require("takeover.describe")
+local wording = require("takeover.wording")
+
+local config = {}
+
+---@class Detection
+local DETECTION = {
+  threshold = 3,
+  -- The most that each new trait adds to the score.
+  limits = { country = 2.5, provider = 1.8, network = 0.4, device = 2 },
+  weights = { impossible_travel = 1.5, abusive_address = 2.5, after_failures = 1.5, denied_before = 3 },
+  travel_kmh = 900,
+  travel_slack_km = 500,
+  abusive_accounts = 10,
+  many_failures = 10,
+  incident_secs = 7 * 86400,
+  quiet_secs = 3600,
+}
+
+---@param format string
+local function refuse(format, ...) error("trackalert policy: " .. format:format(...), 0) end
+
+---Removes a setting that is Lua's own business. The daemon checks those that are left.
+---@param section table
+---@param path string
+---@param expected type
+---@return any
+local function take(section, path, expected)
+  local name = path:match("[^.]*$")
+  local value = section[name]
+  if value ~= nil and type(value) ~= expected then refuse("%s must be a %s, not a %s", path, expected, type(value)) end
+  section[name] = nil
+  return value
+end
+
+---@param section table
+---@param path string
+local function refuse_the_rest(section, path)
+  if next(section) ~= nil then refuse("unknown setting %s.%s", path, tostring(next(section))) end
+end
+
+---@generic T
+---@param value T
+---@return T
+local function copy(value)
+  if type(value) ~= "table" then return value end
+  local result = {}
+  for name, item in pairs(value) do result[name] = copy(item) end
+  return result
+end
+
+---@param defaults table
+---@param given table
+---@param path string
+---@return table
+local function merged(defaults, given, path)
+  local result = {}
+  for name, default in pairs(defaults) do
+    local value = take(given, path .. "." .. name, type(default))
+    result[name] = type(default) == "table" and merged(default, value or {}, path .. "." .. name) or value or default
+  end
+  refuse_the_rest(given, path)
+  return result
+end
+
+---Takes `enabled` out of a section, and the section itself out if that is false.
+---@param options table
+---@param name string
+local function keep_if_enabled(options, name)
+  if type(options) ~= "table" or type(options[name]) ~= "table" then return end
+  if take(options[name], name .. ".enabled", "boolean") == false then options[name] = nil end
+end
+
+---@param overrides? table
+function config.initConfig(overrides)
+  if overrides ~= nil and type(overrides) ~= "table" then refuse("the settings must be a table") end
+  local options = copy(overrides or {})
+  local given = take(options, "geoip", "table") or {}
+  local geoip = { city = take(given, "geoip.city", "string"), isp = take(given, "geoip.isp", "string") }
+  refuse_the_rest(given, "geoip")
+  local detection = merged(DETECTION, take(options, "detection", "table") or {}, "detection")
+  keep_if_enabled(options, "elasticsearch")
+  keep_if_enabled(options.alerts, "email")
+
+  local email = type(options.alerts) == "table" and type(options.alerts.email) == "table" and options.alerts.email or {}
+  local owner = take(email, "alerts.email.owner", "function")
+  local templates = take(email, "alerts.email.templates", "table") or {}
+  wording.check(templates)
+  email.to_owner = owner ~= nil
+  if type(email.to) == "string" then email.to = { email.to } end
+
+  trackAccounts({
+    describe = describer(geoip, take(options, "locate", "function"), take(options, "ignore", "function")),
+    assess = function(evidence) return assess(evidence, detection) end,
+    write = wording.writer(templates),
+    owner = owner,
+  }, options)
+end
+
+return config

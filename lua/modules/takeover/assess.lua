@@ -1,0 +1,75 @@
+-- Decides what becomes of a successful login: it is learnt, it is held back, or it raises an alert.
+
+local score = require("takeover.score")
+
+local KINDS = { "device", "network", "provider", "country" }
+
+---@type table<string, fun(evidence: Evidence): string>
+local EXPLAIN = {
+  impossible_travel = function(evidence)
+    return ("The last login was %d km away, %d minutes earlier."):format(evidence.travel_km, evidence.travel_secs / 60)
+  end,
+  abusive_address = function(evidence)
+    return ("The address has failed to log in to %d or more other accounts in the last day."):format(evidence.victims)
+  end,
+  after_failures = function(evidence)
+    return ("It follows %d or more failed logins from unfamiliar networks."):format(evidence.failures)
+  end,
+  denied_before = function() return 'The answer to an earlier alert for this device or network was "not me".' end,
+}
+
+---@param evidence Evidence
+---@param total number
+---@param signs string[]
+---@return Finding
+local function finding_of(evidence, total, signs)
+  local reasons, explanations = {}, {}
+  for _, kind in ipairs(KINDS) do
+    local trait = evidence[kind]
+    if trait.state ~= "familiar" and trait.value ~= "" then
+      reasons[#reasons + 1] = "new_" .. kind
+      explanations[#reasons] = ("The %s, %s, is new to this account; %d of the site's %d accounts use it.")
+        :format(kind, trait.value, trait.site_accounts, math.max(evidence.site_accounts, trait.site_accounts))
+    end
+  end
+  for _, sign in ipairs(signs) do
+    reasons[#reasons + 1] = sign
+    explanations[#reasons] = EXPLAIN[sign](evidence)
+  end
+  return { score = math.floor(total * 100 + 0.5) / 100, reasons = reasons, explanations = explanations }
+end
+
+---@param evidence Evidence
+---@param settings Detection
+---@return boolean
+local function repeats_an_incident(evidence, settings)
+  for index = 1, 3 do
+    local trait = evidence[KINDS[index]]
+    if trait.state == "suspect" and trait.idle_secs < settings.incident_secs then return true end
+  end
+  -- A thief who changes everything each time must not flood the owner.
+  return (evidence.last_alert_secs or math.huge) < settings.quiet_secs
+end
+
+---@param evidence Evidence
+---@return boolean
+local function is_under_suspicion(evidence)
+  for index = 1, #KINDS do
+    local state = evidence[KINDS[index]].state
+    if state == "suspect" or state == "denied" then return true end
+  end
+  return false
+end
+
+---@param evidence Evidence
+---@param settings Detection
+---@return "learn"|"hold"|Finding
+return function(evidence, settings)
+  if not evidence.is_established then return "learn" end
+  local total, signs = score.of(evidence, settings)
+  if total >= settings.threshold then
+    return repeats_an_incident(evidence, settings) and "hold" or finding_of(evidence, total, signs)
+  end
+  -- Only a visit to one of the owner's own networks clears a device without an answer.
+  return evidence.network.state ~= "familiar" and is_under_suspicion(evidence) and "hold" or "learn"
+end

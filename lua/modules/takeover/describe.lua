@@ -1,0 +1,47 @@
+-- Says where a login comes from, and with what.
+
+local keys = require("policy.keys")
+local traits = require("takeover.traits")
+
+---@param name string
+---@param path? string
+---@return table?
+local function open(name, path)
+  if not path then return nil end
+  newGeoIP2DB(name, path)
+  return getGeoIP2DB(name)
+end
+
+---@param geoip { city?: string, isp?: string }
+---@param locate? fun(lt: LoginTuple): Sighting?
+---@param ignore? fun(lt: LoginTuple): boolean
+---@return fun(lt: LoginTuple): Sighting?
+return function(geoip, locate, ignore)
+  local cities = open("City", geoip.city)
+  local providers = open("ISP", geoip.isp) or cities
+  if not cities and not locate then
+    infoLog("trackalert policy: countries and travel are unknown, as geoip.city is not set", {})
+  end
+
+  ---@param remote Address
+  ---@return Sighting
+  local function look_up(remote)
+    local provider = providers and providers:lookupISP(remote)
+    if not cities then return { provider = provider } end
+    local place = cities:lookupCity(remote)
+    local is_placed = place.latitude ~= 0 or place.longitude ~= 0
+    return {
+      country = place.country_code, country_name = place.country_name, city = place.city, provider = provider,
+      latitude = is_placed and place.latitude or nil, longitude = is_placed and place.longitude or nil,
+    }
+  end
+
+  return function(lt)
+    if ignore and ignore(lt) then return nil end
+    local seen = locate and locate(lt) or look_up(lt.remote)
+    seen.network, seen.device = traits.network(lt.remote), traits.device(lt)
+    -- A /16 or /32 is often one provider's.
+    if (seen.provider or "") == "" and seen.network ~= "" then seen.provider = "range " .. keys.region_of(seen.network) end
+    return seen
+  end
+end

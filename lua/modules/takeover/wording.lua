@@ -1,0 +1,88 @@
+-- Fills in the templates of mails and pages.
+
+local english = require("takeover.templates")
+
+local wording = {}
+
+local MAX_VALUE = 200
+
+---One bounded line, with nothing in it that starts another or turns the text around.
+---@param value any
+---@return string
+local function one_line(value)
+  local text = tostring(value):gsub("%c", " "):gsub("\194[\128-\159]", " ")
+  text = text:gsub("\226\128[\142\143\168-\174]", " "):gsub("\226\129[\166-\169]", " ")
+  if #text <= MAX_VALUE then return text end
+  return text:sub(1, MAX_VALUE):gsub("[\192-\255][\128-\191]*$", "") .. "..."
+end
+
+---@param t? number
+---@return string?
+local function time_of(t) return t and os.date("!%Y-%m-%d %H:%M UTC", t) end
+
+---@param place table<string, string>
+---@return string
+local function place_of(place)
+  local parts = {}
+  for _, part in ipairs({ place.city, place.country_name ~= "" and place.country_name or place.country, place.provider }) do
+    if part ~= "" then parts[#parts + 1] = one_line(part) end
+  end
+  return #parts > 0 and table.concat(parts, ", ") or "?"
+end
+
+---@param items? any[]
+---@param line_of fun(item: any): string?
+---@return string
+local function lines(items, line_of)
+  local found = {}
+  for _, item in ipairs(items or {}) do found[#found + 1] = line_of(item) end
+  return table.concat(found, "\n")
+end
+
+---@param entry table
+---@return string
+local function entry_line(entry)
+  if entry.failures then return ("%8d failures  %s"):format(entry.failures, entry.remote) end
+  local newest = entry.evidence[1]
+  return ("- %s%s\n  %s from %s (%s): %s"):format(one_line(entry.login), entry.confirmed and " (confirmed)" or "",
+    time_of(newest.t), newest.remote, place_of(newest.place), table.concat(newest.reasons, ", "))
+end
+
+---@param templates table<string, table>
+function wording.check(templates)
+  for language, own in pairs(templates) do
+    for name, template in pairs(own) do
+      local path = ("alerts.email.templates.%s.%s"):format(language, name)
+      if not english[name] then error("trackalert policy: unknown template " .. path, 0) end
+      if type(template) ~= "table" then error("trackalert policy: " .. path .. " must be a table", 0) end
+    end
+  end
+end
+
+---@param templates table<string, table> The site's own, by language. What they lack comes from `en`, and then from ours.
+---@return fun(name: string, language: string, event: table, links: table): string, string, string?
+function wording.writer(templates)
+  return function(name, language, event, links)
+    local layers = { templates[language] or templates[language:match("^%a*"):lower()] or {}, templates.en or {}, english }
+    local function part(template, key)
+      for _, layer in ipairs(layers) do
+        if layer[template] and layer[template][key] then return layer[template][key] end
+      end
+    end
+    local values = {
+      time = time_of(event.t), since = time_of(event.since), place = event.place and place_of(event.place),
+      good_link = links.good, bad_link = links.bad, listed = event.entries and #event.entries,
+      entries = lines(event.entries, entry_line),
+      explanations = lines(event.explanations, function(text) return "- " .. one_line(text) end),
+      reasons = lines(event.reasons, function(reason) return part("reasons", reason) and "- " .. part("reasons", reason) end),
+    }
+    -- In one pass, so that a login which holds `{good_link}` stays as it is.
+    local function fill(key)
+      local text = part(name, key)
+      return text and (text:gsub("{([%w_]+)}", function(mark) return values[mark] or event[mark] and one_line(event[mark]) end))
+    end
+    return fill("subject"), fill("text"), fill("button")
+  end
+end
+
+return wording

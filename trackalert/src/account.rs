@@ -1,0 +1,273 @@
+//! What is known of one account: where it logs in from, and with what. No I/O, and the time is an argument.
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) const DAY: u64 = 86_400;
+/// Of each kind, and as many again that are not familiar. The one unused for longest goes first.
+const MAX_TRAITS: [usize; 4] = [16, 24, 48, 16];
+const MAX_FAILURES: usize = 32;
+/// The site's counts start afresh this often, so that they forget what nobody uses any more.
+pub(crate) const SITE_PERIOD: u64 = 30 * DAY;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Kind {
+    Country,
+    Provider,
+    Network,
+    Device,
+}
+
+impl Kind {
+    pub(crate) const ALL: [Self; 4] = [Self::Country, Self::Provider, Self::Network, Self::Device];
+
+    pub(crate) fn name(self) -> &'static str {
+        ["country", "provider", "network", "device"][self as usize]
+    }
+}
+
+/// One login, as the policy describes it. What is unknown is empty.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sighting {
+    /// By [`Kind`].
+    pub values: [String; 4],
+    pub country_name: String,
+    pub city: String,
+    /// Latitude and longitude.
+    pub position: Option<(f64, f64)>,
+}
+
+impl Sighting {
+    pub(crate) fn value(&self, kind: Kind) -> &str {
+        &self.values[kind as usize]
+    }
+
+    /// A network belongs to a provider, and that to a country.
+    fn parent(&self, kind: Kind) -> &str {
+        match kind {
+            Kind::Provider => self.value(Kind::Country),
+            Kind::Network => self.value(Kind::Provider),
+            Kind::Country | Kind::Device => "",
+        }
+    }
+
+    /// The name under which the site counts the accounts that use this value. With no kind, all accounts.
+    pub(crate) fn site_name(&self, kind: Option<Kind>) -> String {
+        kind.map_or("accounts".into(), |kind| [kind.name(), ":", self.value(kind)].concat())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum State {
+    Familiar,
+    /// Seen only in logins that raised an alert, or repeated one.
+    Suspect,
+    /// Someone has said that it was not the owner.
+    Denied,
+}
+
+/// On how many days something was used, and the first and the last time in epoch seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Usage {
+    pub days: u32,
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Usage {
+    /// Returns whether this is the first use in the site's period.
+    fn add(&mut self, t: u64) -> bool {
+        let is_new = self.days == 0;
+        let is_first_in_period = is_new || t / SITE_PERIOD > self.last / SITE_PERIOD;
+        self.days += u32::from(is_new || t / DAY > self.last / DAY || t / DAY < self.first / DAY);
+        (self.first, self.last) = (if is_new { t } else { self.first.min(t) }, self.last.max(t));
+        is_first_in_period
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Trait {
+    pub kind: Kind,
+    pub value: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    parent: String,
+    pub state: State,
+    /// Its days count only familiar logins.
+    pub usage: Usage,
+    /// The alert that it came with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    alert: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Account {
+    /// Counts the writes, so that of two at once one fails. Zero if it is not stored.
+    pub revision: u64,
+    pub expires: u64,
+    pub usage: Usage,
+    pub traits: Vec<Trait>,
+    /// The time and place of the newest familiar login.
+    pub position: Option<(u64, f64, f64)>,
+    /// The times of failures from networks that are not familiar.
+    failures: Vec<u64>,
+    /// Its time and id.
+    pub last_alert: Option<(u64, String)>,
+}
+
+impl Account {
+    pub(crate) fn find(&self, kind: Kind, value: &str) -> Option<&Trait> {
+        self.traits.iter().find(|known| known.kind == kind && known.value == value)
+    }
+
+    /// How many familiar values share the sighting's parent, and the sum of their days.
+    pub(crate) fn siblings(&self, kind: Kind, sighting: &Sighting) -> (u32, u32) {
+        let siblings = self.traits.iter().filter(|known| {
+            known.kind == kind && known.state == State::Familiar && known.parent == sighting.parent(kind)
+        });
+        siblings.fold((0, 0), |(count, days), known| (count + 1, days + known.usage.days))
+    }
+
+    pub(crate) fn failures_in_day_before(&self, t: u64) -> usize {
+        self.failures.iter().filter(|failed| *failed + DAY > t).count()
+    }
+
+    pub(crate) fn forget_unused_since(&mut self, t: u64) {
+        self.traits.retain(|known| known.usage.last >= t);
+        self.failures.retain(|failed| *failed >= t);
+    }
+
+    /// Returns whether the account has changed.
+    pub(crate) fn note_failure(&mut self, sighting: &Sighting, t: u64) -> bool {
+        // A client with an old password fails all day where its owner is.
+        let network = self.find(Kind::Network, sighting.value(Kind::Network));
+        if network.is_some_and(|network| network.state == State::Familiar) {
+            return false;
+        }
+        self.failures.retain(|failed| *failed + DAY > t);
+        self.failures.insert(0, t);
+        self.failures.truncate(MAX_FAILURES);
+        true
+    }
+
+    fn entry(&mut self, kind: Kind, sighting: &Sighting, t: u64) -> Option<&mut Trait> {
+        let value = Some(sighting.value(kind)).filter(|value| !value.is_empty())?;
+        let place = self.traits.iter().position(|known| known.kind == kind && known.value == value);
+        let place = place.unwrap_or_else(|| {
+            let (value, parent) = (value.to_owned(), sighting.parent(kind).to_owned());
+            let usage = Usage { days: 0, first: t, last: t };
+            self.traits.push(Trait { kind, value, parent, state: State::Suspect, usage, alert: None });
+            self.traits.len() - 1
+        });
+        self.traits.get_mut(place)
+    }
+
+    /// Makes the login's traits familiar. Returns the site's counts that this account now adds to.
+    pub(crate) fn learn(&mut self, sighting: &Sighting, t: u64) -> Vec<String> {
+        let mut counted = Vec::from_iter(self.usage.add(t).then(|| sighting.site_name(None)));
+        for kind in Kind::ALL {
+            if let Some(known) = self.entry(kind, sighting, t) {
+                known.state = State::Familiar;
+                counted.extend(known.usage.add(t).then(|| sighting.site_name(Some(kind))));
+            }
+        }
+        if let Some((latitude, longitude)) = sighting.position
+            && self.position.is_none_or(|(last, ..)| last <= t)
+        {
+            self.position = Some((t, latitude, longitude));
+        }
+        self.hold_at_caps();
+        counted
+    }
+
+    /// Ties what is not familiar in the login to an alert. With none, to the incident that the login repeats.
+    pub(crate) fn suspect(&mut self, sighting: &Sighting, t: u64, alert: Option<&str>) {
+        self.last_alert = alert.map(|id| (t, id.to_owned())).or(self.last_alert.take());
+        let shared = Kind::ALL.into_iter().rev().filter_map(|kind| self.find(kind, sighting.value(kind)));
+        let repeated =
+            shared.filter(|known| known.state == State::Suspect).find_map(|known| known.alert.clone());
+        let incident = repeated.filter(|_| alert.is_none()).or(self.last_alert.clone().map(|(_, id)| id));
+        for kind in Kind::ALL {
+            let Some(known) = self.entry(kind, sighting, t).filter(|known| known.state != State::Familiar)
+            else {
+                continue;
+            };
+            known.usage.last = known.usage.last.max(t);
+            if alert.is_some() || known.alert.is_none() {
+                (known.state, known.alert) = (State::Suspect, incident.clone());
+            }
+        }
+        self.hold_at_caps();
+    }
+
+    /// Takes the answer to an alert.
+    pub(crate) fn settle(&mut self, alert: &str, was_the_owner: bool) {
+        // If the thief comes back, that is news.
+        self.last_alert.take_if(|(_, id)| id == alert);
+        self.traits.retain_mut(|known| {
+            if known.alert.as_deref() != Some(alert) {
+                return true;
+            }
+            known.state = if was_the_owner { State::Familiar } else { State::Denied };
+            known.usage.days = if was_the_owner { known.usage.days.max(1) } else { 0 };
+            // A whole country or provider is not the thief's own.
+            was_the_owner || matches!(known.kind, Kind::Network | Kind::Device)
+        });
+        self.hold_at_caps();
+    }
+
+    /// Returns whether there was one.
+    pub(crate) fn forget_device(&mut self, name: &str) -> bool {
+        self.traits.extract_if(.., |known| known.kind == Kind::Device && known.value == name).count() > 0
+    }
+
+    /// What is familiar has caps of its own, so that a thief cannot push it out.
+    fn hold_at_caps(&mut self) {
+        self.traits.sort_by_key(|known| std::cmp::Reverse(known.usage.last));
+        let mut counts = [[0; 2]; 4];
+        self.traits.retain(|known| {
+            let count = &mut counts[known.kind as usize][usize::from(known.state == State::Familiar)];
+            *count += 1;
+            *count <= MAX_TRAITS[known.kind as usize]
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn from(network: &str) -> Sighting {
+        Sighting { values: ["FI", "North", network, "Phone"].map(String::from), ..Default::default() }
+    }
+
+    #[test]
+    fn a_day_counts_once_and_a_period_once_for_the_site() {
+        let mut account = Account::default();
+        let counted = [10, 20, DAY, SITE_PERIOD].map(|t| account.learn(&from("home"), t).len());
+        assert_eq!((counted, account.usage.days), ([5, 0, 0, 5], 3));
+    }
+
+    #[test]
+    fn a_thief_cannot_push_out_what_is_familiar() {
+        let mut account = Account::default();
+        account.learn(&from("home"), 1);
+        (2..500).for_each(|t| account.suspect(&from(&t.to_string()), t, Some("a")));
+        assert_eq!(account.find(Kind::Network, "home").unwrap().state, State::Familiar);
+        assert_eq!(account.traits.len(), 4 + MAX_TRAITS[Kind::Network as usize]);
+    }
+
+    #[test]
+    fn an_answer_covers_the_repeats_and_can_be_taken_back() {
+        let mut account = Account::default();
+        account.learn(&from("home"), 1);
+        account.suspect(&from("first"), 2, Some("a"));
+        account.suspect(&from("second"), 3, None);
+        for (was_the_owner, state) in [(true, State::Familiar), (false, State::Denied)] {
+            account.settle("a", was_the_owner);
+            let states =
+                ["home", "first", "second"].map(|name| account.find(Kind::Network, name).unwrap().state);
+            assert_eq!(states, [State::Familiar, state, state]);
+        }
+    }
+}

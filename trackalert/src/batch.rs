@@ -1,0 +1,189 @@
+//! Works through some reports in memory, between one read of the store and one write.
+
+use std::collections::HashSet;
+use std::net::IpAddr;
+
+use wforce_model::text::shorten;
+use wforce_model::{Login, address};
+use wforce_service::random_word;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use crate::account::{DAY, Kind, SITE_PERIOD, Sighting};
+use crate::alert::{Alert, Attempt, Confirmation};
+use crate::delivery::Parcel;
+use crate::policy::{Evidence, Policy, Verdict};
+use crate::settings::Tracking;
+use crate::store::{Changes, Loaded, Mark, Wanted};
+
+/// The name under which the stores keep an account.
+pub(crate) fn account_name(login: &str) -> String {
+    String::from_utf8_lossy(&shorten(login.as_bytes(), wforce_model::Key::MAX_LEN)).into()
+}
+
+/// One IPv6 subscriber has at least a /64.
+pub(crate) fn subscriber(remote: IpAddr) -> String {
+    if remote.is_ipv4() {
+        address::to_text(remote)
+    } else {
+        address::network_to_text(address::network_of(remote, 64))
+    }
+}
+
+/// A report, and what the policy sees in it.
+pub(crate) struct Seen<'a> {
+    pub lt: &'a Login<'static>,
+    pub sighting: &'a Sighting,
+    /// For a report from the history, which only rebuilds its account.
+    pub past: Option<Confirmation>,
+}
+
+impl Seen<'_> {
+    pub(crate) fn is_success(&self) -> bool {
+        self.lt.success && !self.lt.policy_reject
+    }
+
+    /// The same by whichever road, and however often, the report comes.
+    fn mark(&self) -> Mark {
+        let Login { login, remote, pwhash, device_id, protocol, session_id, t, .. } = self.lt;
+        let mut hash = Xxh3::new();
+        for part in [login, &address::to_text(*remote).into(), pwhash, device_id, protocol, session_id] {
+            hash.update(part.as_bytes());
+            hash.update(&[0, u8::from(self.is_success())]);
+        }
+        hash.update(&t.0.to_le_bytes());
+        (t.secs() / 60, hash.digest() as i64)
+    }
+
+    fn site_keys(&self, kind: Option<Kind>) -> [(u64, String); 2] {
+        let (period, name) = (self.lt.t.secs() / SITE_PERIOD, self.sighting.site_name(kind));
+        [(period.saturating_sub(1), name.clone()), (period, name)]
+    }
+
+    pub(crate) fn add_to(&self, wanted: &mut Wanted) {
+        wanted.marks.extend(self.past.is_none().then(|| self.mark()));
+        wanted.accounts.insert(account_name(&self.lt.login));
+        if self.is_success() {
+            wanted
+                .site
+                .extend(Kind::ALL.map(Some).into_iter().chain([None]).flat_map(|kind| self.site_keys(kind)));
+            wanted.victims.entry(subscriber(self.lt.remote)).or_insert(self.lt.t.secs().saturating_sub(DAY));
+        }
+    }
+}
+
+pub(crate) struct Batch<'a> {
+    policy: &'a Policy<'a>,
+    settings: &'a Tracking,
+    now: u64,
+    /// Kept up to date, so that each report sees those before it.
+    known: Loaded,
+    changes: Changes,
+    changed_accounts: HashSet<String>,
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn new(policy: &'a Policy<'a>, settings: &'a Tracking, known: Loaded, now: u64) -> Self {
+        Self { policy, settings, now, known, changes: Changes::default(), changed_accounts: HashSet::new() }
+    }
+
+    /// False for a report that has been counted before.
+    pub(crate) async fn take(&mut self, seen: &Seen<'_>) -> Result<bool, wforce_script::Error> {
+        let name = account_name(&seen.lt.login);
+        if seen.past.is_none() {
+            if !self.known.marks.insert(seen.mark()) {
+                return Ok(false);
+            }
+            self.changes.marks.push(seen.mark());
+            // Anyone can fail with any name, so only an account that has logged in has a history.
+            let has_history = seen.is_success() || self.known.accounts.contains_key(&name);
+            if has_history && self.settings.elasticsearch.is_none() {
+                self.changes.attempts.push((name.clone(), Attempt::new(seen.lt, seen.sighting)));
+            }
+        }
+        if seen.is_success() {
+            self.judge(seen, name).await?;
+        } else if seen.past.is_none() && seen.lt.fail_type != "internal" {
+            self.count_failure(seen, name);
+        }
+        Ok(true)
+    }
+
+    fn count_failure(&mut self, Seen { lt, sighting, .. }: &Seen<'_>, name: String) {
+        let t = lt.t.secs();
+        if lt.remote != address::UNKNOWN {
+            let (subscriber, login_hash) = (subscriber(lt.remote), xxh3_64(name.as_bytes()) as u32);
+            *self.changes.failures.entry((t / 3600, subscriber.clone())).or_default() += 1;
+            self.known.victims.get_mut(&subscriber).map(|victims| victims.insert(login_hash));
+            self.changes.victims.insert((subscriber, login_hash), t);
+        }
+        if self.known.accounts.get_mut(&name).is_some_and(|account| account.note_failure(sighting, t)) {
+            self.changed_accounts.insert(name);
+        }
+    }
+
+    async fn judge(&mut self, seen: &Seen<'_>, name: String) -> Result<(), wforce_script::Error> {
+        let (Seen { lt, sighting, past }, t) = (seen, seen.lt.t.secs());
+        let Loaded { accounts, site, victims, .. } = &mut self.known;
+        let account = accounts.entry(name.clone()).or_default();
+        account.forget_unused_since(t.saturating_sub(self.settings.memory_secs()));
+        // The period that has just begun knows too little.
+        let users =
+            |kind| seen.site_keys(kind).iter().filter_map(|key| site.get(key).copied()).max().unwrap_or(0);
+        let own_hash = xxh3_64(name.as_bytes()) as u32;
+        let evidence = Evidence {
+            account,
+            sighting,
+            t,
+            is_established: account.usage.days >= self.settings.learning_days,
+            site_accounts: users(None),
+            site_users: Kind::ALL.map(|kind| users(Some(kind))),
+            victims: victims
+                .get(&subscriber(lt.remote))
+                .filter(|_| past.is_none())
+                .map_or(0, |victims| victims.len() - usize::from(victims.contains(&own_hash))),
+        };
+        let verdict = match past {
+            Some(Confirmation::Good) => Verdict::Learn,
+            Some(Confirmation::Bad | Confirmation::Forget) => return Ok(()),
+            None | Some(Confirmation::None) => self.policy.assess(evidence).await?,
+        };
+        match verdict {
+            Verdict::Learn => {
+                for counted in account.learn(sighting, t) {
+                    *site.entry((t / SITE_PERIOD, counted.clone())).or_default() += 1;
+                    *self.changes.site.entry((t / SITE_PERIOD, counted)).or_default() += 1;
+                }
+            }
+            Verdict::Hold => account.suspect(sighting, t, None),
+            Verdict::Alert(finding) => {
+                // A rebuilt account arrives at the same id, so an answer still finds its traits.
+                let id = format!("{:016x}", seen.mark().1);
+                account.suspect(sighting, t, Some(&id));
+                if past.is_none() {
+                    let (attempt, link_key) = (Attempt::new(lt, sighting), random_word());
+                    let user_confirmation = Confirmation::None;
+                    let alert =
+                        Alert { id, login: name.clone(), attempt, finding, user_confirmation, link_key };
+                    self.changes.parcels.extend(Parcel::all(
+                        self.settings,
+                        "alert",
+                        &alert.id,
+                        &alert.to_event(),
+                        self.now,
+                    ));
+                    self.changes.alerts.push(alert);
+                }
+            }
+        }
+        account.expires = self.now + self.settings.memory_secs();
+        self.changed_accounts.insert(name);
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Changes {
+        let changed = self.changed_accounts.iter().filter_map(|name| self.known.accounts.remove_entry(name));
+        self.changes.accounts.extend(changed);
+        self.changes.accounts.iter_mut().for_each(|(_, account)| account.revision += 1);
+        self.changes
+    }
+}

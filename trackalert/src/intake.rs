@@ -1,0 +1,161 @@
+//! The reports that are accepted and not yet finished. They pass the tracker, and then the report function.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use prometheus::IntCounter;
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
+use wforce_model::{BadInput, Body, Login, Timestamp};
+
+use crate::account::DAY;
+use crate::daemon::Trackalert;
+use crate::metrics::TrackerMetrics;
+use crate::policy::Policy;
+
+/// Bounds the waiting reports, in KiB. Each counts as at least one.
+const ROOM_KIB: usize = 128 << 10;
+
+/// A report with the time that it names, or else `now`.
+pub(crate) fn read_report(json: &[u8], now: Timestamp) -> Result<Login<'static>, BadInput> {
+    let text = Body::decode(json);
+    let body = Body::parse(&text)?;
+    let t = match body.text("t")?.trim() {
+        "" => now,
+        seconds => match seconds.parse::<f64>() {
+            Ok(0.0) => now,
+            Ok(seconds) if seconds > 0.0 && seconds < (now.secs() + DAY) as f64 => {
+                Timestamp((seconds * 1e6).round() as u64)
+            }
+            _ => return Err(BadInput::field("t", "must be epoch seconds, at most a day ahead")),
+        },
+    };
+    Login::read(&body, t).map(Login::into_owned)
+}
+
+pub(crate) struct Job {
+    pub lt: Login<'static>,
+    _room: OwnedSemaphorePermit,
+    /// Whoever holds the receiver learns that all its reports are finished when the last of these is dropped.
+    _ticket: Option<mpsc::Sender<()>>,
+    unfinished: Arc<AtomicUsize>,
+}
+
+impl Drop for Job {
+    fn drop(&mut self) {
+        self.unfinished.fetch_sub(1, Relaxed);
+    }
+}
+
+pub(crate) struct Intake {
+    room: Arc<Semaphore>,
+    untracked: Mutex<VecDeque<Arc<Job>>>,
+    arrived: Notify,
+    /// One account's reports take the same lane.
+    lanes: OnceLock<Vec<mpsc::UnboundedSender<Arc<Job>>>>,
+    unfinished: Arc<AtomicUsize>,
+    processed: IntCounter,
+    repeated: IntCounter,
+}
+
+impl Intake {
+    pub(crate) fn new(metrics: &TrackerMetrics) -> Self {
+        let (untracked, arrived, lanes, unfinished) = Default::default();
+        let (processed, repeated) = (metrics.processed.clone(), metrics.repeated.clone());
+        Self {
+            room: Semaphore::new(ROOM_KIB).into(),
+            untracked,
+            arrived,
+            lanes,
+            unfinished,
+            processed,
+            repeated,
+        }
+    }
+
+    fn kib(bytes: usize) -> u32 {
+        // Many short attributes take several times their JSON.
+        (bytes.div_ceil(1024) + bytes / 1024 * 8).max(1) as u32
+    }
+
+    /// False if there is no room.
+    pub(crate) fn offer(&self, lt: Login<'static>, bytes: usize) -> bool {
+        self.room
+            .clone()
+            .try_acquire_many_owned(Self::kib(bytes))
+            .map(|room| self.push(lt, room, None))
+            .is_ok()
+    }
+
+    pub(crate) async fn push_when_there_is_room(
+        &self,
+        lt: Login<'static>,
+        bytes: usize,
+        ticket: &mpsc::Sender<()>,
+    ) {
+        let room = self.room.clone().acquire_many_owned(Self::kib(bytes)).await.expect("it is never closed");
+        self.push(lt, room, Some(ticket.clone()));
+    }
+
+    fn push(&self, lt: Login<'static>, room: OwnedSemaphorePermit, ticket: Option<mpsc::Sender<()>>) {
+        self.unfinished.fetch_add(1, Relaxed);
+        let job = Job { lt, _room: room, _ticket: ticket, unfinished: self.unfinished.clone() };
+        self.untracked.lock().push_back(job.into());
+        self.arrived.notify_one();
+    }
+
+    pub(crate) fn unfinished(&self) -> usize {
+        self.unfinished.load(Relaxed)
+    }
+
+    /// Returns how many wait for the tracker.
+    pub(crate) async fn wait_for_reports(&self) -> usize {
+        loop {
+            match { self.untracked.lock().len() } {
+                0 => self.arrived.notified().await,
+                waiting => return waiting,
+            }
+        }
+    }
+
+    /// They stay in the queue until they are passed on.
+    pub(crate) fn oldest(&self, count: usize) -> Vec<Arc<Job>> {
+        self.untracked.lock().iter().take(count).cloned().collect()
+    }
+
+    /// Takes the oldest reports out of the tracker's queue.
+    pub(crate) fn pass_on(&self, are_new: Vec<bool>, has_report_function: bool) {
+        let jobs: Vec<_> = self.untracked.lock().drain(..are_new.len()).collect();
+        for (job, is_new) in jobs.into_iter().zip(are_new) {
+            match self.lanes.get() {
+                _ if !is_new => self.repeated.inc(),
+                Some(lanes) if has_report_function => {
+                    let lane = xxhash_rust::xxh3::xxh3_64(job.lt.login.as_bytes()) as usize % lanes.len();
+                    let _ = lanes[lane].send(job);
+                }
+                _ => self.processed.inc(),
+            }
+        }
+    }
+
+    /// Each lane has a thread, as a report function may block in a C module.
+    pub(crate) fn start_lanes(daemon: &Arc<Trackalert>, count: usize) -> std::io::Result<()> {
+        let lane = |_| {
+            let (sender, mut jobs) = mpsc::unbounded_channel::<Arc<Job>>();
+            let own = daemon.clone();
+            daemon.run_on_own_thread("reports", async move {
+                while let Some(job) = jobs.recv().await {
+                    if let Err(error) = Policy(&own.running()).report(&job.lt).await {
+                        own.log_policy_error(&job.lt, error);
+                    }
+                    own.intake.processed.inc();
+                }
+            })?;
+            Ok(sender)
+        };
+        let lanes = (0..count).map(lane).collect::<std::io::Result<_>>()?;
+        daemon.intake.lanes.get_or_init(|| lanes);
+        Ok(())
+    }
+}

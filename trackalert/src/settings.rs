@@ -1,0 +1,230 @@
+//! What a trackalert configuration fills in.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lettre::message::Mailbox;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use wforce_service::ServiceSettings;
+use wforce_toolkit::{SearchAccess, ToolkitSettings};
+use wforce_webhook::Endpoint;
+
+use crate::abuse::ReportKind;
+use crate::account::DAY;
+use crate::schedule::Schedule;
+
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Settings {
+    pub service: ServiceSettings,
+    pub toolkit: ToolkitSettings,
+    pub has_report_function: bool,
+    pub report_threads: Option<usize>,
+    pub backgrounds: BTreeSet<String>,
+    /// Each with the name of its background function.
+    pub schedules: Vec<(Schedule, String)>,
+    pub tracking: Option<Tracking>,
+}
+
+wforce_toolkit::daemon_settings!(Settings);
+
+/// The options of `trackAccounts`.
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Tracking {
+    pub redis: RedisOptions,
+    pub elasticsearch: Option<SearchAccess>,
+    pub retention_days: u16,
+    pub learning_days: u32,
+    pub remember_reports_secs: u32,
+    pub alerts: Alerts,
+    pub reports: Reports,
+}
+
+impl Default for Tracking {
+    fn default() -> Self {
+        let (redis, elasticsearch, alerts, reports) = Default::default();
+        let remember_reports_secs = DAY as u32;
+        Self {
+            redis,
+            elasticsearch,
+            retention_days: 90,
+            learning_days: 3,
+            remember_reports_secs,
+            alerts,
+            reports,
+        }
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct RedisOptions {
+    redis_enabled: bool,
+    redis_server: Option<String>,
+    redis_port: Option<u16>,
+    redis_username: Option<String>,
+    redis_password: Option<String>,
+    expire_secs: Option<u32>,
+}
+
+impl RedisOptions {
+    pub(crate) fn server(&self) -> Option<wforce_redis::Server> {
+        let default = wforce_redis::Server::default();
+        self.redis_enabled.then(|| wforce_redis::Server {
+            host: self.redis_server.clone().unwrap_or(default.host),
+            port: self.redis_port.unwrap_or(default.port),
+            username: self.redis_username.clone(),
+            password: self.redis_password.clone(),
+            timeout: Duration::from_secs(5),
+            ..default
+        })
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Alerts {
+    #[serde(deserialize_with = "endpoint")]
+    pub webhook: Option<Endpoint>,
+    pub email: Option<Email>,
+}
+
+fn endpoint<'de, D: Deserializer<'de>>(keys: D) -> Result<Option<Endpoint>, D::Error> {
+    let keys = Vec::from_iter(BTreeMap::<String, String>::deserialize(keys)?);
+    Endpoint::new(&keys).map(Some).map_err(|problem| D::Error::custom(format!("webhook: {problem}")))
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Encryption {
+    #[default]
+    StartTls,
+    Tls,
+    None,
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Address(pub Mailbox);
+
+impl TryFrom<String> for Address {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.trim().parse().map(Self).map_err(|_| format!("{text:?} is not a mail address"))
+    }
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Email {
+    pub server: String,
+    pub port: Option<u16>,
+    #[serde(default)]
+    pub tls: Encryption,
+    pub ca: Option<PathBuf>,
+    pub user: Option<String>,
+    pub password: Option<String>,
+    pub from: Address,
+    /// The abuse team.
+    #[serde(default)]
+    pub to: Vec<Address>,
+    #[serde(default)]
+    pub to_owner: bool,
+    pub link_url: Option<String>,
+    pub link_secs: Option<u32>,
+}
+
+#[derive(Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Reports {
+    #[serde(deserialize_with = "endpoint")]
+    webhook: Option<Endpoint>,
+    email: Option<ReportEmail>,
+    abusive_ips: ReportOptions,
+    compromised_logins: ReportOptions,
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ReportEmail {
+    to: Vec<Address>,
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct ReportOptions {
+    pub enabled: bool,
+    pub schedule: Schedule,
+    pub hours: u16,
+    pub min_failures: u32,
+    pub max_entries: u16,
+}
+
+impl Default for ReportOptions {
+    fn default() -> Self {
+        let schedule = "0 6 * * *".to_owned().try_into().expect("a valid schedule");
+        Self { enabled: true, schedule, hours: 24, min_failures: 50, max_entries: 100 }
+    }
+}
+
+impl Tracking {
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        if self.retention_days == 0 || self.remember_reports_secs == 0 || self.redis.expire_secs == Some(0) {
+            return Err(
+                "retention_days, remember_reports_secs and redis.expire_secs must be above zero".into()
+            );
+        }
+        for (kind, report) in ReportKind::ALL.map(|kind| (kind.name(), self.report(kind))) {
+            if !(1..=crate::store::FAILURE_HOURS).contains(&report.hours.into())
+                || !(1..=10_000).contains(&report.max_entries)
+            {
+                return Err(format!(
+                    "reports.{kind} takes hours from 1 to 168, and max_entries from 1 to 10,000"
+                ));
+            }
+        }
+        let Some(email) = &self.alerts.email else {
+            return self
+                .reports
+                .email
+                .as_ref()
+                .map_or(Ok(()), |_| Err("reports.email needs the server in alerts.email".into()));
+        };
+        if email.to_owner && !email.link_url.as_ref().is_some_and(|url| url.starts_with("http")) {
+            return Err(
+                "mail to owners needs alerts.email.link_url, the http(s) address at which they reach us"
+                    .into(),
+            );
+        }
+        crate::delivery::mail::transport(email)
+            .map(drop)
+            .map_err(|problem| format!("alerts.email: {problem}"))
+    }
+
+    pub(crate) fn retention_secs(&self) -> u64 {
+        u64::from(self.retention_days) * DAY
+    }
+
+    /// How long an account, and each of its traits, is kept after its last use.
+    pub(crate) fn memory_secs(&self) -> u64 {
+        let in_redis = self.redis.expire_secs.map_or(60 * DAY, u64::from);
+        if self.redis.redis_enabled { in_redis.min(self.retention_secs()) } else { self.retention_secs() }
+    }
+
+    pub(crate) fn report(&self, kind: ReportKind) -> &ReportOptions {
+        [&self.reports.abusive_ips, &self.reports.compromised_logins][kind as usize]
+    }
+
+    /// Reports go where alerts go, unless they have places of their own.
+    pub(crate) fn webhook(&self, is_report: bool) -> Option<&Endpoint> {
+        self.reports.webhook.as_ref().filter(|_| is_report).or(self.alerts.webhook.as_ref())
+    }
+
+    pub(crate) fn team(&self, is_report: bool) -> &[Address] {
+        let own = self.reports.email.as_ref().filter(|_| is_report).map(|email| &email.to);
+        own.or(self.alerts.email.as_ref().map(|email| &email.to)).map_or(&[], Vec::as_slice)
+    }
+}

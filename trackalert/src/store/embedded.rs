@@ -1,0 +1,280 @@
+//! The store in SQLite.
+
+use std::ops::RangeInclusive;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use rusqlite::types::Value;
+use rusqlite::{Connection, OptionalExtension, Params, params};
+use serde::de::DeserializeOwned;
+use tokio::sync::Mutex;
+
+use super::{
+    Changes, Error, FAILURE_HOURS, LEASE, Loaded, MAX_PARCELS, MAX_VICTIMS, Result, Wanted, decode,
+    decode_account, encode,
+};
+use crate::account::{DAY, SITE_PERIOD};
+use crate::alert::{Alert, Attempt};
+use crate::delivery::Parcel;
+use crate::settings::Tracking;
+
+const VERSION: u32 = 1;
+/// A commit survives a crash of ours at once, and a power cut from the next checkpoint on. The cache has 64 MiB.
+const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -65536;
+    PRAGMA wal_autocheckpoint = 16384; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = ON;
+    PRAGMA temp_store = MEMORY;";
+/// 1 GiB.
+const MEMORY_LIMIT: &str = "PRAGMA max_page_count = 262144;";
+/// Cleaning looks at this many rows, and then lets the reports have a turn.
+const STEP: u32 = 2000;
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Away(format!("the embedded store: {error}"))
+    }
+}
+
+pub(crate) struct Embedded(Arc<Mutex<Connection>>);
+
+fn run(db: &Connection, sql: &str, values: impl Params) -> Result<usize> {
+    Ok(db.prepare_cached(sql)?.execute(values)?)
+}
+
+fn records<T: DeserializeOwned>(db: &Connection, sql: &str, values: impl Params) -> Result<Vec<T>> {
+    let mut statement = db.prepare_cached(sql)?;
+    let texts = statement.query_map(values, |row| row.get(0))?.collect::<rusqlite::Result<Vec<String>>>()?;
+    Ok(texts.iter().filter_map(|text| decode(text)).collect())
+}
+
+impl Embedded {
+    /// With no file, it is kept in memory.
+    pub(crate) fn open(file: Option<&Path>) -> Result<Self> {
+        // SQLite would make it readable by all, and gives its log the same mode.
+        let mut private = std::fs::OpenOptions::new();
+        file.map(|file| private.create(true).append(true).mode(0o600).open(file))
+            .transpose()
+            .map_err(|error| Error::Away(error.to_string()))?;
+        let db = file.map_or_else(Connection::open_in_memory, Connection::open)?;
+        let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
+        if version > VERSION {
+            return Err(Error::Away(format!("it has version {version}, and we read up to {VERSION}")));
+        }
+        db.execute_batch(&[PRAGMAS, file.map_or(MEMORY_LIMIT, |_| "")].concat())?;
+        if version == 0 {
+            db.execute_batch(concat!("BEGIN;", include_str!("schema.sql"), "COMMIT;"))?;
+        }
+        db.set_prepared_statement_cache_capacity(64);
+        Ok(Self(Arc::new(db.into())))
+    }
+
+    async fn with<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let db = self.0.clone().lock_owned().await;
+        tokio::task::spawn_blocking(move || work(&db))
+            .await
+            .map_err(|error| Error::Away(error.to_string()))?
+    }
+
+    async fn transaction<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.with(|db| {
+            let transaction = db.unchecked_transaction()?;
+            let result = work(&transaction)?;
+            Ok(transaction.commit().map(|()| result)?)
+        })
+        .await
+    }
+
+    pub(super) async fn name(&self) -> Result<String> {
+        self.with(|db| Ok(db.query_row("SELECT name FROM identity", [], |row| row.get(0))?)).await
+    }
+
+    pub(super) async fn load(&self, wanted: Wanted, now: u64) -> Result<Loaded> {
+        self.transaction(move |db| {
+            let mut loaded = Loaded::default();
+            let mut marks = db.prepare_cached("SELECT 1 FROM marks WHERE minute = ? AND hash = ?")?;
+            for mark in wanted.marks {
+                loaded.marks.extend(marks.exists(mark)?.then_some(mark));
+            }
+            let mut accounts = db.prepare_cached("SELECT record, revision FROM accounts WHERE login = ?")?;
+            for login in wanted.accounts {
+                let account = accounts.query_row([&login], |row| {
+                    Ok(decode_account(row.get_ref(0)?.as_str()?, row.get(1)?, now))
+                });
+                loaded.accounts.extend(account.optional()?.map(|account| (login, account)));
+            }
+            let mut site = db.prepare_cached("SELECT accounts FROM site WHERE period = ? AND name = ?")?;
+            for key in wanted.site {
+                let count = site.query_row((key.0, &key.1), |row| row.get::<_, u32>(0));
+                loaded.site.extend(count.optional()?.map(|count| (key, count)));
+            }
+            let mut victims =
+                db.prepare_cached("SELECT login_hash FROM victims WHERE address = ? AND t >= ?")?;
+            for (address, since) in wanted.victims {
+                let hashes =
+                    victims.query_map((&address, since), |row| row.get(0))?.take(MAX_VICTIMS as usize);
+                loaded.victims.insert(address, hashes.collect::<rusqlite::Result<_>>()?);
+            }
+            Ok(loaded)
+        })
+        .await
+    }
+
+    pub(super) async fn commit(&self, changes: Changes, settings: &Tracking, now: u64) -> Result<()> {
+        let marks_expire = now + u64::from(settings.remember_reports_secs);
+        self.transaction(move |db| {
+            let must_write = |rows: usize| if rows == 1 { Ok(()) } else { Err(Error::Conflict) };
+            for (minute, hash) in changes.marks {
+                must_write(run(db, "INSERT OR IGNORE INTO marks VALUES (?, ?, ?)", (minute, hash, marks_expire))?)?;
+            }
+            for (login, account) in changes.accounts {
+                let sql = match account.revision {
+                    1 => "INSERT OR IGNORE INTO accounts VALUES (?1, ?2, ?3, ?4)",
+                    _ => "UPDATE accounts SET revision = ?2, expires = ?3, record = ?4 WHERE login = ?1 AND revision = ?2 - 1",
+                };
+                must_write(run(db, sql, (login, account.revision, account.expires, encode(&account)))?)?;
+            }
+            for ((period, name), count) in changes.site {
+                let sql = "INSERT INTO site VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET accounts = accounts + ?3";
+                run(db, sql, (period, name, count))?;
+            }
+            for ((hour, address), count) in changes.failures {
+                let sql = "INSERT INTO failures VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET count = count + ?3";
+                run(db, sql, (hour, address, count))?;
+            }
+            for ((address, login_hash), t) in changes.victims {
+                let sql = "INSERT INTO victims VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET t = max(t, ?3)";
+                run(db, sql, (address, login_hash, t))?;
+            }
+            for (login, attempt) in changes.attempts {
+                run(db, "INSERT INTO attempts VALUES (?, ?, ?)", (login, attempt.t, encode(&attempt)))?;
+            }
+            for alert in changes.alerts {
+                run(db, "REPLACE INTO alerts VALUES (?, ?, ?, ?)", (&alert.id, &alert.login, alert.attempt.t, encode(&alert)))?;
+            }
+            for parcel in changes.parcels {
+                let values = (&parcel.id, parcel.to.channel(), parcel.login(), now, encode(&parcel));
+                run(db, "REPLACE INTO parcels VALUES (?, ?, ?, ?, ?)", values)?;
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    pub(super) async fn attempts(&self, login: String, since: u64, limit: u32) -> Result<Vec<Attempt>> {
+        let sql = "SELECT record FROM attempts WHERE login = ? AND t >= ? ORDER BY t DESC LIMIT ?";
+        self.with(move |db| records(db, sql, (login, since, limit))).await
+    }
+
+    pub(super) async fn alerts(&self, login: Option<String>, since: u64, limit: u32) -> Result<Vec<Alert>> {
+        let sql = match login {
+            Some(_) => "SELECT record FROM alerts WHERE login = ?1 AND t >= ?2 ORDER BY t DESC LIMIT ?3",
+            None => "SELECT record FROM alerts WHERE t >= ?2 ORDER BY t DESC LIMIT ?3",
+        };
+        self.with(move |db| records(db, sql, (login, since, limit))).await
+    }
+
+    pub(super) async fn alert(&self, id: String) -> Result<Option<Alert>> {
+        self.with(move |db| Ok(records(db, "SELECT record FROM alerts WHERE id = ?", [id])?.pop())).await
+    }
+
+    pub(super) async fn failures(
+        &self,
+        hours: RangeInclusive<u64>,
+        limit: u32,
+    ) -> Result<Vec<(String, u64)>> {
+        let sql = "SELECT address, sum(count) FROM failures WHERE hour BETWEEN ? AND ? GROUP BY 1 ORDER BY 2 DESC LIMIT ?";
+        self.with(move |db| {
+            let mut statement = db.prepare_cached(sql)?;
+            let rows = statement.query_map((hours.start(), hours.end(), limit), |row| row.try_into())?;
+            Ok(rows.collect::<rusqlite::Result<_>>()?)
+        })
+        .await
+    }
+
+    pub(super) async fn erase(&self, login: String) -> Result<()> {
+        self.transaction(move |db| {
+            ["accounts", "attempts", "alerts", "parcels"].iter().try_for_each(|table| {
+                run(db, &format!("DELETE FROM {table} WHERE login = ?"), [&login]).map(drop)
+            })
+        })
+        .await?;
+        // The log still holds the pages as they were.
+        self.with(|db| Ok(db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)).await
+    }
+
+    pub(super) async fn take_parcels(
+        &self,
+        channel: &'static str,
+        now: u64,
+        limit: u32,
+    ) -> Result<Vec<Parcel>> {
+        let sql = "UPDATE parcels SET due = ?1 + ?2 WHERE id IN
+            (SELECT id FROM parcels WHERE channel = ?3 AND due <= ?1 ORDER BY due LIMIT ?4) RETURNING record";
+        self.with(move |db| records(db, sql, (now, LEASE, channel, limit))).await
+    }
+
+    pub(super) async fn settle_parcel(&self, parcel: Parcel, due: Option<u64>) -> Result<()> {
+        self.with(move |db| match due {
+            Some(due) => run(db, "UPDATE parcels SET due = ? WHERE id = ?", (due, parcel.id)),
+            None => run(db, "DELETE FROM parcels WHERE id = ?", [parcel.id]),
+        })
+        .await
+        .map(drop)
+    }
+
+    pub(super) async fn clean(&self, settings: &Tracking, now: u64) -> Result<u64> {
+        let oldest = now.saturating_sub(settings.retention_secs());
+        for (table, key, column, limit) in [
+            ("attempts", "rowid", "t", oldest),
+            ("alerts", "rowid", "t", oldest),
+            ("site", "period, name", "period", oldest.min(now - SITE_PERIOD) / SITE_PERIOD),
+            ("failures", "hour, address", "hour", (now / 3600 - FAILURE_HOURS).max(oldest / 3600)),
+        ] {
+            let sql = format!(
+                "DELETE FROM {table} WHERE ({key}) IN (SELECT {key} FROM {table} WHERE {column} < ? LIMIT {STEP})"
+            );
+            while self
+                .with({
+                    let sql = sql.clone();
+                    move |db| run(db, &sql, [limit])
+                })
+                .await?
+                > 0
+            {}
+        }
+        self.sweep("marks", "minute", "expires", now).await?;
+        self.sweep("accounts", "rowid", "expires", now).await?;
+        self.sweep("victims", "address", "t", now - DAY).await?;
+        let sql = "DELETE FROM parcels WHERE id IN (SELECT id FROM parcels ORDER BY due LIMIT -1 OFFSET ?)";
+        self.with(|db| Ok(run(db, sql, [MAX_PARCELS])? as u64)).await
+    }
+
+    /// Walks a table in the order of `key`, for want of an index on `column`, which would slow every report.
+    async fn sweep(
+        &self,
+        table: &'static str,
+        key: &'static str,
+        column: &'static str,
+        limit: u64,
+    ) -> Result<()> {
+        let mut done = Value::Integer(-1);
+        while done != Value::Null {
+            let step = move |db: &Connection| {
+                let next = format!(
+                    "SELECT max(k) FROM (SELECT {key} k FROM {table} WHERE {key} > ? ORDER BY 1 LIMIT {STEP})"
+                );
+                let end: Value = db.query_row(&next, [&done], |row| row.get(0))?;
+                let delete = format!("DELETE FROM {table} WHERE {key} > ? AND {key} <= ? AND {column} < ?");
+                run(db, &delete, params![done, end, limit]).map(|_| end)
+            };
+            done = self.with(step).await?;
+        }
+        Ok(())
+    }
+}
