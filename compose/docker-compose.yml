@@ -315,10 +315,11 @@ services:
     profiles: [demo]
     command: [bash, /demo-traffic]
     init: true
-    depends_on: { dovecot: *healthy }
+    depends_on: { dovecot: *healthy, trackalert: *healthy }
     environment:
       SECRETS: /secrets
       IMAP_ADDRESS: dovecot:143
+      TRACKALERT_URL: http://trackalert:8085
       DEMO_MINUTES: ${DEMO_MINUTES:-60}
     volumes: ["./dovecot/demo-traffic:/demo-traffic:ro", "secrets-dovecot:/secrets:ro"]
 

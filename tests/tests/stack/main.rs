@@ -1,0 +1,34 @@
+//! The files in `compose/`, run as plain processes, since the tests have no Docker engine.
+
+mod compose_file;
+mod desk;
+mod failover;
+mod image;
+mod kibana;
+mod logstash;
+mod monitoring;
+mod runner;
+mod saved_objects;
+mod setup;
+
+use serde_json::Value;
+
+#[track_caller]
+fn read(path: &str) -> String {
+    std::fs::read_to_string(wforce_tests::project_file(path)).unwrap()
+}
+
+#[track_caller]
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is no string"))
+}
+
+/// Nothing for a value that is missing.
+fn items(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
+}
+
+/// Nothing for a value that is missing.
+fn members(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    value.as_object().into_iter().flatten()
+}
