@@ -77,3 +77,9 @@ fn wforce_answers_generated_requests_as_described() {
 fn replfwd_answers_generated_requests_as_described() {
     try_every_operation("replfwd", "docs/openapi-replfwd.json", "");
 }
+
+#[test]
+fn trackalert_answers_generated_requests_as_described() {
+    let config = "setStateDir('state') require('config.trackalert_config').initConfig({})";
+    try_every_operation("trackalert", "docs/openapi-trackalert.json", config);
+}

@@ -10,3 +10,4 @@ mod lists;
 mod modules;
 mod queues;
 mod replay;
+mod trackalert;

@@ -215,7 +215,7 @@ pub(crate) fn inject(plan: &Plan, stack: &Stack, ledger: &Ledger, stop: &StopOnD
         let mut lane = Lane { stack, ledger, dice: Dice::new(plan.seed, ("faults", number)), longest_hold };
         for round in 0.. {
             let faults_of = [Lane::bus_round, Lane::store_round, Lane::reader_round][number];
-            let mut faults = faults_of(&mut lane, round == 0 || started.elapsed() < plan.length / 4);
+            let mut faults = faults_of(&mut lane, round == 0 || started.elapsed() < plan.length / 5);
             while let Some(fault) = lane.dice.take(&mut faults) {
                 if stop.0.load(Relaxed) || round > 0 && started.elapsed() > plan.length {
                     return;
