@@ -5,9 +5,8 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use wforce_tests::{PATIENCE, SearchServer, wait_until};
 
-use crate::runner::Stack;
 use crate::saved_objects::{self, find_all};
-use crate::{items, members, read, text};
+use crate::{items, members, text};
 
 /// The part of KQL that the dashboards use: comparisons joined by `and`.
 fn filters(query: &Value) -> Vec<Value> {
@@ -66,20 +65,14 @@ fn without_data<'a>(server: &SearchServer, indices: &str, uses: &'a [Use]) -> Ve
     uses.iter().enumerate().filter(|(place, _)| is_empty(*place)).map(|(_, one)| one).collect()
 }
 
-#[test]
-fn demo_traffic_through_dovecot_gives_every_panel_data_under_the_shipped_template() {
-    let stack = Stack::up(&["replfwd", "demo-traffic"]);
-    let (server, objects) = (stack.search.as_ref().unwrap(), saved_objects::load());
+pub(crate) fn assert_every_panel_has_data(server: &SearchServer) {
+    let objects = saved_objects::load();
     let indices = text(&objects[0]["attributes"]["title"]);
     let mut all = Vec::new();
     for object in &objects {
         let own = uses(&object["attributes"]);
         assert!(!own.is_empty() || object["id"] == "wforce-overview" || object["id"] == "wforce-links");
         all.extend(own);
-    }
-    // A round of the demo takes as long as its delayed logins.
-    for round in 0..2 {
-        stack.running["demo-traffic"].wait_for_log(&format!("round {round}:"));
     }
     let give_up = Instant::now() + PATIENCE;
     while let [first, ..] = without_data(server, indices, &all)[..] {
@@ -95,11 +88,4 @@ fn demo_traffic_through_dovecot_gives_every_panel_data_under_the_shipped_templat
     wait_until("the guesser's refusal", || {
         server.count(indices, json!({ "bool": { "filter": guesser } })) > 0
     });
-
-    // The server gives both copies the same form.
-    let path = "_index_template/logstash-wforce";
-    let installed = server.call("GET", path, None);
-    let shipped = serde_json::from_str(&read("compose/logstash/template.json")).unwrap();
-    assert_eq!(server.call("PUT", path, Some(shipped))["acknowledged"], true);
-    assert_eq!(server.call("GET", path, None), installed, "template.json differs from replfwd's");
 }

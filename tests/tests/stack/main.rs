@@ -1,7 +1,7 @@
 //! The files in `compose/`, run as plain processes, since the tests have no Docker engine.
 
 mod compose_file;
-mod desk;
+mod demo;
 mod failover;
 mod image;
 mod kibana;
