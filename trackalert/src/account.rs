@@ -180,13 +180,17 @@ impl Account {
         counted
     }
 
-    /// Ties what is not familiar in the login to an alert. With none, to the incident that the login repeats.
+    /// Ties what is not familiar in the login to an alert. With none, to the incident that the login repeats, if any.
     pub(crate) fn suspect(&mut self, sighting: &Sighting, t: u64, alert: Option<&str>) {
         self.last_alert = alert.map(|id| (t, id.to_owned())).or(self.last_alert.take());
-        let shared = Kind::ALL.into_iter().rev().filter_map(|kind| self.find(kind, sighting.value(kind)));
-        let repeated =
-            shared.filter(|known| known.state == State::Suspect).find_map(|known| known.alert.clone());
-        let incident = repeated.filter(|_| alert.is_none()).or(self.last_alert.clone().map(|(_, id)| id));
+        // Two strangers in one country are not one incident.
+        let shared =
+            [Kind::Device, Kind::Network, Kind::Provider].map(|kind| self.find(kind, sighting.value(kind)));
+        let repeated = shared.into_iter().flatten().find(|known| known.state == State::Suspect);
+        let Some(incident) = alert.or(repeated.and_then(|known| known.alert.as_deref())).map(str::to_owned)
+        else {
+            return;
+        };
         for kind in Kind::ALL {
             let Some(known) = self.entry(kind, sighting, t).filter(|known| known.state != State::Familiar)
             else {
@@ -194,7 +198,7 @@ impl Account {
             };
             known.usage.last = known.usage.last.max(t);
             if alert.is_some() || known.alert.is_none() {
-                (known.state, known.alert) = (State::Suspect, incident.clone());
+                (known.state, known.alert) = (State::Suspect, Some(incident.clone()));
             }
         }
         self.hold_at_caps();
@@ -261,8 +265,12 @@ mod tests {
     fn an_answer_covers_the_repeats_and_can_be_taken_back() {
         let mut account = Account::default();
         account.learn(&from("home"), 1);
-        account.suspect(&from("first"), 2, Some("a"));
-        account.suspect(&from("second"), 3, None);
+        let on_laptop =
+            |network| Sighting { values: ["FI", "North", network, "Laptop"].map(String::from), ..from("") };
+        account.suspect(&on_laptop("first"), 2, Some("a"));
+        account.suspect(&on_laptop("second"), 3, None);
+        account.suspect(&from("unrelated"), 4, None);
+        assert_eq!(account.find(Kind::Network, "unrelated"), None);
         for (was_the_owner, state) in [(true, State::Familiar), (false, State::Denied)] {
             account.settle("a", was_the_owner);
             let states =

@@ -125,7 +125,7 @@ impl<'a> Batch<'a> {
         let (Seen { lt, sighting, past }, t) = (seen, seen.lt.t.secs());
         let Loaded { accounts, site, victims, .. } = &mut self.known;
         let account = accounts.entry(name.clone()).or_default();
-        account.forget_unused_since(t.saturating_sub(self.settings.memory_secs()));
+        account.forget_unused_since(t.saturating_sub(self.settings.trait_secs()));
         // The period that has just begun knows too little.
         let users =
             |kind| seen.site_keys(kind).iter().filter_map(|key| site.get(key).copied()).max().unwrap_or(0);

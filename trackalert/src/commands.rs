@@ -122,7 +122,7 @@ async fn on_the_stores(
         Some(&*given_login).filter(|login| !login.is_empty()).ok_or(BadInput::field("login", "is required"))
     };
     let limit = body.get("limit").map_or(Ok(DEFAULT_ROWS), |_| body.positive("limit", MAX_ROWS))?;
-    let oldest = now.saturating_sub(settings.retention_secs());
+    let oldest = settings.oldest_kept().secs();
     let ok = json!({ "status": "ok" });
     match command {
         StoreCommand::RunReport => {
@@ -142,7 +142,10 @@ async fn on_the_stores(
                 );
             };
             let past = daemon
-                .describe_past(&Policy(request.running), history.attempts(login()?, limit).await?)
+                .describe_past(
+                    &Policy(request.running),
+                    history.attempts(login()?, settings.oldest_kept(), limit).await?,
+                )
                 .await;
             Ok(
                 json!({ "logins": Vec::from_iter(past.iter().map(|((lt, _), sighting)| Attempt::new(lt, sighting))) }),
@@ -150,7 +153,7 @@ async fn on_the_stores(
         }
         StoreCommand::Devices => {
             let mut account = stores.store.account(&account_name(login()?), now).await?.unwrap_or_default();
-            account.forget_unused_since(now.saturating_sub(settings.memory_secs()));
+            account.forget_unused_since(now.saturating_sub(settings.trait_secs()));
             Ok(
                 json!({ "devices": traits(&account, Kind::Device), "networks": traits(&account, Kind::Network) }),
             )

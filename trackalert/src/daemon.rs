@@ -79,7 +79,12 @@ fn open_stores(
         }
     };
     let search = tracking.elasticsearch.as_ref().map(|access| access.open(&settings.toolkit.webhooks.tls));
-    Ok(Stores { store, history: search.transpose()?.map(History), turn: Default::default() })
+    Ok(Stores {
+        store,
+        history: search.transpose()?.map(History),
+        turn: Default::default(),
+        history_turn: Default::default(),
+    })
 }
 
 impl Trackalert {
@@ -188,7 +193,11 @@ impl Daemon for Trackalert {
         let mut store_name = "plain".to_owned();
         if let Some(tracking) = &settings.tracking {
             let stores = open_stores(settings, tracking, state.as_deref()).map_err(io::Error::other)?;
-            store_name = self.stores.get_or_init(|| stores).store.name().await.map_err(io::Error::other)?;
+            let name = self.stores.get_or_init(|| stores).store.name().await.map_err(io::Error::other)?;
+            // A store in memory is new at each start, and would send the stream's alerts again each time.
+            if state.is_some() || tracking.redis.server().is_some() {
+                store_name = name;
+            }
         }
         if let Some(folder) = state {
             spool::restore(&self.intake, self.folder.get_or_init(|| folder.clone()));

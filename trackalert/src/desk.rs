@@ -29,8 +29,12 @@ async fn until_no_conflict<T, F: Future<Output = Result<T>>>(
     stores: &Stores,
     change: impl Fn() -> F,
 ) -> Result<T> {
-    let _turn = stores.turn.lock().await;
-    for _ in 1..TRIES {
+    // The first try does not wait for a turn, which a stalled history can hold for a minute.
+    let mut _turn = None;
+    for tried in 0..TRIES {
+        if tried == 1 {
+            _turn = Some(stores.turn.lock().await);
+        }
         match change().await {
             Err(Error::Conflict) => {}
             outcome => return outcome,
@@ -74,6 +78,7 @@ impl Trackalert {
             account.iter_mut().for_each(|account| account.settle(id, answer == Confirmation::Good));
             let mut event = alert.to_event();
             event["type"] = "wforce_user_confirmation".into();
+            event["answered"] = Timestamp::now().secs_f64().into();
             event["answered_by"] = if by == Answerer::Owner { "owner" } else { "helpdesk" }.into();
             let parcels = Parcel::all(settings, "user_confirmation", &random_word(), &event, now);
             let changes = Changes { alerts: vec![alert.clone()], parcels, ..changed(&login, account) };
@@ -104,11 +109,14 @@ impl Trackalert {
             );
         };
         self.service.outside.spawn(async move {
-            let Some(Stores { store, history: Some(history), .. }) = daemon.stores.get() else { return };
+            let Some(Stores { store, history: Some(history), history_turn, .. }) = daemon.stores.get() else {
+                return;
+            };
             let since = Timestamp((alert.attempt.t * 1e6) as u64);
             let matching = vec![term("remote", alert.attempt.remote.to_string()), time("gte", since)];
             // The answer may have changed meanwhile.
             let note = || async {
+                let _turn = history_turn.lock().await;
                 let Some(alert) = store.alert(alert.id.clone()).await? else { return Ok(()) };
                 history.confirm(&alert.login, matching.clone(), alert.user_confirmation).await
             };
@@ -132,14 +140,20 @@ impl Trackalert {
         // The history first, or a rebuilt account would know the device again.
         let mut ids = Vec::new();
         if let Some(history) = &stores.history {
-            let past =
-                self.describe_past(&Policy(&running), history.habits(login, Timestamp::now()).await?).await;
-            let uses = past.into_iter().filter(|(_, sighting)| sighting.value(Kind::Device) == device);
+            let past = self
+                .describe_past(
+                    &Policy(&running),
+                    history.habits(login, settings.oldest_kept(), Timestamp::now()).await?,
+                )
+                .await;
+            let uses = past.into_iter().filter(|((_, said), sighting)| {
+                matches!(said, Confirmation::None | Confirmation::Good)
+                    && sighting.value(Kind::Device) == device
+            });
             ids.extend(uses.map(|((lt, _), _)| json!({ "bool": { "filter": [term("device_id", lt.device_id), term("protocol", lt.protocol)] } })));
             if !ids.is_empty() {
-                history
-                    .confirm(login, vec![json!({ "bool": { "should": ids } })], Confirmation::Forget)
-                    .await?;
+                let uses = json!({ "bool": { "should": ids, "must_not": term("user_confirmation", "bad") } });
+                history.confirm(login, vec![uses], Confirmation::Forget).await?;
             }
         }
         until_no_conflict(stores, || async {

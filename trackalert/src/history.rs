@@ -40,36 +40,30 @@ fn items<'a>(answer: &'a Value, path: &str) -> impl DoubleEndedIterator<Item = &
 }
 
 fn read(hit: &Value) -> Option<Past> {
-    let document = &hit["_source"];
-    let (text, t) = (document.to_string(), Timestamp((document["t"].as_f64()? * 1e6) as u64));
-    let confirmation =
-        serde_json::from_value(document["user_confirmation"].clone()).unwrap_or(Confirmation::None);
-    let mut body = Body::parse(&text).ok().map(|body| Login::read(&body, t));
-    // Logstash may have stored the device's attributes as nested objects. They are then parsed anew.
-    let without_device = document.as_object().map(|members| {
-        Value::from_iter(members.clone().into_iter().filter(|(name, _)| !name.ends_with("attrs"))).to_string()
-    })?;
-    if !matches!(body, Some(Ok(_))) {
-        body = Body::parse(&without_device).ok().map(|body| Login::read(&body, t));
-    }
-    Some((body?.ok()?.into_owned(), confirmation))
+    let mut document = hit["_source"].as_object()?.clone();
+    let t = Timestamp((document.get("t")?.as_f64()? * 1e6).round() as u64);
+    let said = document.remove("user_confirmation").and_then(|said| serde_json::from_value(said).ok());
+    // Logstash may have stored attributes as nested objects. The device is then parsed anew.
+    document.retain(|_, value| value.as_object().is_none_or(|attrs| !attrs.values().any(Value::is_object)));
+    let text = Value::from(document).to_string();
+    Some((Login::read(&Body::parse(&text).ok()?, t).ok()?.into_owned(), said.unwrap_or(Confirmation::None)))
 }
 
 impl History {
     /// Newest first.
-    pub(crate) async fn attempts(&self, login: &str, limit: u32) -> Result<Vec<Past>> {
+    pub(crate) async fn attempts(&self, login: &str, since: Timestamp, limit: u32) -> Result<Vec<Past>> {
         let sort = json!({ "@timestamp": { "order": "desc", "unmapped_type": "date" } });
-        let query = json!({ "query": reports([term("login", login)]), "sort": sort, "size": limit });
+        let query = json!({ "query": reports([term("login", login), time("gte", since)]), "sort": sort, "size": limit });
         Ok(items(&self.0.search(&query).await?, "/hits/hits").filter_map(read).collect())
     }
 
     /// The first good login of each day from each address and device, oldest first. A client that polls would
     /// otherwise fill the answer with one day.
-    pub(crate) async fn habits(&self, login: &str, before: Timestamp) -> Result<Vec<Past>> {
+    pub(crate) async fn habits(&self, login: &str, since: Timestamp, before: Timestamp) -> Result<Vec<Past>> {
         let by = |field: &str| json!({ field: { "terms": { "field": field, "missing_bucket": true } } });
         let day = json!({ "day": { "date_histogram": { "field": "@timestamp", "fixed_interval": "1d", "order": "desc" } } });
         let query = json!({
-            "query": reports([term("login", login), term("success", true), time("lt", before)]),
+            "query": reports([term("login", login), term("success", true), time("gte", since), time("lt", before)]),
             "size": 0,
             "aggs": { "habits": {
                 "composite": { "size": MAX_PAST, "sources": [day, by("remote"), by("device_id"), by("user_confirmation")] },
@@ -86,8 +80,10 @@ impl History {
 
     /// Addresses and their failures, most first.
     pub(crate) async fn failures(&self, since: Timestamp, limit: u32) -> Result<Vec<(String, u64)>> {
+        let (refused, broken) = (term("policy_reject", true), term("fail_type", "internal"));
+        let failed = json!({ "bool": { "should": [term("success", false), refused], "must_not": broken } });
         let query = json!({
-            "query": reports([term("success", false), time("gte", since)]),
+            "query": reports([failed, time("gte", since)]),
             "size": 0,
             "aggs": { "addresses": { "terms": { "field": "remote", "size": limit } } },
         });

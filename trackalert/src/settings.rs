@@ -7,6 +7,7 @@ use std::time::Duration;
 use lettre::message::Mailbox;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
+use wforce_model::Timestamp;
 use wforce_service::ServiceSettings;
 use wforce_toolkit::{SearchAccess, ToolkitSettings};
 use wforce_webhook::Endpoint;
@@ -208,7 +209,16 @@ impl Tracking {
         u64::from(self.retention_days) * DAY
     }
 
-    /// How long an account, and each of its traits, is kept after its last use.
+    /// How long a trait is kept after its last use. The history can bring back what Redis has let go.
+    pub(crate) fn trait_secs(&self) -> u64 {
+        if self.elasticsearch.is_some() { self.retention_secs() } else { self.memory_secs() }
+    }
+
+    pub(crate) fn oldest_kept(&self) -> Timestamp {
+        Timestamp::from_secs(Timestamp::now().secs().saturating_sub(self.retention_secs()))
+    }
+
+    /// How long an account is kept after its last login.
     pub(crate) fn memory_secs(&self) -> u64 {
         let in_redis = self.redis.expire_secs.map_or(60 * DAY, u64::from);
         if self.redis.redis_enabled { in_redis.min(self.retention_secs()) } else { self.retention_secs() }

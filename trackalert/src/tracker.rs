@@ -28,6 +28,8 @@ pub(crate) struct Stores {
     pub history: Option<History>,
     /// Changes to accounts take turns, so that the help desk does not keep losing to a stream of reports.
     pub turn: tokio::sync::Mutex<()>,
+    /// Answers go to the history one at a time, so that the newest stays.
+    pub history_turn: tokio::sync::Mutex<()>,
 }
 
 /// Never returns.
@@ -111,7 +113,10 @@ impl Trackalert {
 
         let _turn = stores.turn.lock().await;
         let past = self
-            .describe_past(&policy, missing_past(stores, fresh.clone().map(|(_, seen)| seen), now).await?)
+            .describe_past(
+                &policy,
+                missing_past(stores, settings, fresh.clone().map(|(_, seen)| seen), now).await?,
+            )
             .await;
         let past = past.iter().map(|((lt, said), sighting)| (None, Seen { lt, sighting, past: Some(*said) }));
         let (all, mut wanted): (Vec<_>, _) = (past.chain(fresh).collect(), Wanted::default());
@@ -142,6 +147,7 @@ impl Trackalert {
 /// The history of each account that has logged in and that the store lacks.
 async fn missing_past(
     stores: &Stores,
+    settings: &Tracking,
     reports: impl Iterator<Item = Seen<'_>>,
     now: u64,
 ) -> Result<Vec<Past>> {
@@ -156,7 +162,10 @@ async fn missing_past(
     let mut past = Vec::new();
     for some in Vec::from_iter(firsts.into_values()).chunks(REBUILDS_AT_ONCE) {
         past.extend(
-            try_join_all(some.iter().map(|lt| history.habits(&lt.login, lt.t))).await?.into_iter().flatten(),
+            try_join_all(some.iter().map(|lt| history.habits(&lt.login, settings.oldest_kept(), lt.t)))
+                .await?
+                .into_iter()
+                .flatten(),
         );
     }
     Ok(past)

@@ -4,6 +4,8 @@ mod built_in;
 mod cluster;
 mod commands;
 mod databases;
+mod demo;
+mod desk;
 mod dump;
 mod dump_tool;
 mod events;
@@ -23,6 +25,7 @@ use wforce_service::Flags;
 
 pub fn main() -> std::process::ExitCode {
     match Flags::parse_for::<node::Node>() {
+        (_, Some((name, arguments))) if name == "demo" => demo::main(&arguments),
         (_, Some((_, arguments))) => replay::main(&arguments),
         (flags, None) => wforce_service::main::<node::Node>(flags),
     }

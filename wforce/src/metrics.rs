@@ -67,6 +67,11 @@ impl NodeMetrics {
         }
     }
 
+    /// How many logins were allowed, delayed and refused.
+    pub(crate) fn answers(&self) -> [u64; 3] {
+        [&self.allowed, &self.tarpitted, &self.denied].map(IntCounter::get)
+    }
+
     pub(crate) fn measure(&self, lists: &Lists, settings: &Settings) {
         for (color, entries) in Color::ALL.into_iter().zip(&self.entries) {
             for kind in KeyKind::ALL {

@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use wforce_model::Attrs;
 use wforce_script::{Library, Source};
-use wforce_service::{BuiltIn, Daemon, Failure, Reply, Route, Service, StateDir};
+use wforce_service::{BuiltIn, Daemon, Failure, Page, PageRequest, Reply, Route, Service, StateDir, Urgency};
 use wforce_toolkit::Toolkit;
 
 use crate::cluster::Cluster;
 use crate::commands::{self, Command, Request};
 use crate::databases::{self, Databases};
+use crate::desk::{self, Activity};
 use crate::events::Events;
 use crate::functions;
 use crate::lists::Lists;
@@ -34,6 +35,9 @@ pub(crate) struct Node {
     pub databases: Databases,
     pub lists: Lists,
     pub metrics: NodeMetrics,
+    pub activity: Activity,
+    /// Searches through all keys or entries take turns, so that together they take at most one core.
+    pub scan_turn: tokio::sync::Mutex<()>,
     pub dump_turn: Arc<tokio::sync::Mutex<()>>,
     pub dovecot_warning: std::sync::Once,
     store: OnceLock<Arc<Store>>,
@@ -51,7 +55,7 @@ impl Daemon for Node {
     type Command = Command;
 
     fn subcommands() -> Vec<clap::Command> {
-        vec![crate::replay::command()]
+        vec![crate::demo::command(), crate::replay::command()]
     }
 
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
@@ -61,6 +65,8 @@ impl Daemon for Node {
         Arc::new(Self {
             sinks: Sinks::new(&service.metrics),
             redis: RedisLists::new(&service.metrics),
+            activity: Activity::default(),
+            scan_turn: Default::default(),
             dump_turn: Arc::default(),
             databases: Databases::default(),
             lists: Lists::new(&service.metrics, events.clone(), siblings.clone()),
@@ -80,6 +86,7 @@ impl Daemon for Node {
 
     fn register(self: &Arc<Self>, library: &mut Library<Settings>) {
         functions::register(self, library);
+        desk::register(library);
         wforce_toolkit::register_bus(library);
         self.toolkit.register(library);
         wforce_toolkit::register_event_hooks(&self.toolkit, library);
@@ -123,6 +130,7 @@ impl Daemon for Node {
         self.redis.start(self).await;
         self.warm_up.prepare(settings);
         self.siblings.start(self, settings).map_err(io::Error::other)?;
+        tokio::spawn(Activity::keep_samples(self.clone()));
         let (sweeper, expirer) = (self.clone(), self.clone());
         std::thread::spawn(move || databases::sweep_forever(&sweeper.service));
         std::thread::spawn(move || expirer.lists.expire_forever());
@@ -148,6 +156,18 @@ impl Daemon for Node {
 
     fn is_ready(&self) -> bool {
         !self.warm_up.is_running() && self.cluster.get().is_none_or(|cluster| cluster.is_ready())
+    }
+
+    fn urgency(command: Command) -> Option<Urgency> {
+        match command {
+            Command::Allow => Some(Urgency::High),
+            Command::Report => Some(Urgency::Low),
+            _ => None,
+        }
+    }
+
+    async fn page(&self, request: &PageRequest<'_>) -> Option<Page> {
+        desk::page(request)
     }
 
     async fn handle(self: &Arc<Self>, command: Command, request: &Request<'_>) -> Result<Reply, Failure> {

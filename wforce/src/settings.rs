@@ -6,13 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use wforce_lists::Color;
-use wforce_model::KeyKind;
+use wforce_model::{KeyKind, Timestamp};
 use wforce_replica::NamedDb;
 use wforce_service::ServiceSettings;
 use wforce_stats::{Accuracy, Field, Limits};
 use wforce_toolkit::ToolkitSettings;
 
 use crate::databases::StatsDb;
+use crate::desk::DeskSettings;
 use crate::siblings::SyncHost;
 use crate::sinks::SinkSettings;
 
@@ -21,6 +22,7 @@ pub(crate) struct Settings {
     pub service: ServiceSettings,
     pub toolkit: ToolkitSettings,
     pub sinks: SinkSettings,
+    pub desk: DeskSettings,
     pub sync_hosts: Vec<SyncHost>,
     pub min_sync_uptime: f64,
     pub databases: BTreeMap<String, DbSettings>,
@@ -39,6 +41,7 @@ impl Default for Settings {
             service: ServiceSettings::default(),
             toolkit: ToolkitSettings::default(),
             sinks: SinkSettings::default(),
+            desk: DeskSettings::default(),
             sync_hosts: Vec::new(),
             min_sync_uptime: 3600.0,
             databases: BTreeMap::new(),
@@ -74,6 +77,12 @@ impl DbSettings {
 
     pub(crate) fn named(&self) -> NamedDb {
         NamedDb { name: self.db.name.clone(), counts: self.db.counts.clone(), fields: self.fields.clone() }
+    }
+
+    /// The value of each field that was written under this key.
+    pub(crate) fn read_all(&self, key: &[u8], now: Timestamp) -> serde_json::Map<String, serde_json::Value> {
+        let read = |field| self.db.counts.read_if_written(key, field, now);
+        self.fields.iter().filter_map(|(name, field)| Some((name.clone(), read(*field)?.into()))).collect()
     }
 
     pub(crate) fn limits(&self, accuracy: Accuracy) -> Limits {

@@ -63,13 +63,24 @@ pub struct Outbox {
     dropped: AtomicU64,
     drop_log: Throttle,
     outage: Outage,
+    /// A bit for each partition that cannot publish.
+    failing: AtomicU64,
 }
 
 impl Outbox {
     pub fn new(origin: u64, max_bytes: usize) -> Self {
         let (partitions, drop_log, outage) =
             (Default::default(), Throttle::default(), Outage::of("publishing events"));
-        Self { origin, partitions, bytes: 0.into(), max_bytes, dropped: 0.into(), drop_log, outage }
+        Self {
+            origin,
+            partitions,
+            bytes: 0.into(),
+            max_bytes,
+            dropped: 0.into(),
+            drop_log,
+            outage,
+            failing: 0.into(),
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -140,9 +151,12 @@ impl Outbox {
                     PublishMessage::build().message_id(format!("{:x}-{partition}-{seq}", self.origin));
                 let Err(error) = bus.append_at(Stream::Events, subject.clone(), message, &content).await
                 else {
-                    self.outage.worked();
+                    if self.failing.fetch_and(!(1 << partition), Relaxed) & !(1 << partition) == 0 {
+                        self.outage.worked();
+                    }
                     break;
                 };
+                self.failing.fetch_or(1 << partition, Relaxed);
                 error.report(&self.outage);
                 bus.pause().await;
                 self.create_stream(bus).await;

@@ -69,7 +69,7 @@ impl Bus {
                     Error::failed("JetStream is off; start nats-server with -js")
                 }
                 CreateStreamErrorKind::TimedOut => Error::failed(
-                    "JetStream does not answer; this user may lack permission for $JS.API.> or _INBOX.>",
+                    "JetStream does not answer; it may have no leader, or this user may lack permission for $JS.API.> or _INBOX.>",
                 ),
                 _ => Error::failed(format_args!("cannot open the stream {name}: {error}")),
             })

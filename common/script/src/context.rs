@@ -97,7 +97,7 @@ impl<S: Settings> Context<S> {
     /// `None` if the network is not to be used.
     pub fn patience(&self) -> Option<Duration> {
         let patience = self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE);
-        (!self.program.library.is_offline).then_some(patience)
+        (!self.program.library.is_offline && self.phase() != Phase::Echo).then_some(patience)
     }
 
     pub fn settings<T>(&self, look: impl FnOnce(&S) -> T) -> T {
@@ -157,10 +157,9 @@ impl<S: Settings> Context<S> {
     /// Blocks on `wait` for a caller that cannot yield. A script's first run records the result for its echoes.
     pub(crate) fn block_on(&self, request: String, wait: Wait) -> mlua::Result<Vec<Data>> {
         let script = self.script.lock().clone();
-        if matches!(self.phase(), Phase::Echo | Phase::Peek) {
-            return Ok(script
-                .and_then(|script| script.recording.lock().get(&request).cloned())
-                .unwrap_or_default());
+        // An echo of no script is a pretended request. Its waits are made, and find the network out of use.
+        if let (Phase::Echo | Phase::Peek, Some(script)) = (self.phase(), &script) {
+            return Ok(script.recording.lock().get(&request).cloned().unwrap_or_default());
         }
         let (sender, receiver) = std::sync::mpsc::channel();
         let task = self.program.library.outside.spawn(async move { sender.send(wait.await) });

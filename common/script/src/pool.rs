@@ -130,7 +130,7 @@ impl<S: Settings> Pool<S> {
             }
             let state = self.take_idle();
             if state.commands_run >= self.program.commands.read().len() {
-                return Ok(Lease { pool: self, state: Some(state), now, deadline });
+                return Ok(Lease { pool: self, state: Some(state), phase: Phase::Serve, now, deadline });
             }
             self.in_background(|pool| pool.admit(Ok(state)));
         }
@@ -159,6 +159,7 @@ pub struct Lease<'a, S: Settings> {
     pool: &'a Arc<Pool<S>>,
     /// Taken only on drop.
     state: Option<Box<State<S>>>,
+    phase: Phase,
     now: Timestamp,
     deadline: Instant,
 }
@@ -168,15 +169,20 @@ impl<S: Settings> Lease<'_, S> {
         self.state.as_mut().expect("a lease has its state until it is dropped")
     }
 
+    /// Later calls run at this time, and as echoes: they write nothing, and look-ups on the network find nothing.
+    pub fn pretend(&mut self, now: Timestamp) {
+        (self.phase, self.now) = (Phase::Echo, now);
+    }
+
     /// Calls the function that glue code has put in `host.entries` under this name.
     pub async fn call<R: FromLuaMulti>(
         &mut self,
         entry: &str,
         arguments: impl IntoLuaMulti,
     ) -> Result<R, Error> {
-        let (pool, now, deadline) = (self.pool, self.now, self.deadline);
+        let (pool, phase, now, deadline) = (self.pool, self.phase, self.now, self.deadline);
         let state = self.state();
-        state.context.begin(Phase::Serve, now, deadline);
+        state.context.begin(phase, now, deadline);
         let mut step = state.resume((entry, arguments));
         loop {
             let wait = match step.map_err(|error| pool.count(error))? {

@@ -32,7 +32,7 @@ pub use built_in::BuiltIn;
 pub use console::table;
 pub use flags::Flags;
 pub use functions::count;
-pub use http::{Failure, Method, Page, PageRequest, Reply, Request, Route};
+pub use http::{Failure, Method, Page, PageRequest, Reply, Request, Route, Urgency};
 pub use lifecycle::{main, offline};
 pub use metrics::Metrics;
 pub use secret::{Key, random_word};
@@ -89,6 +89,11 @@ pub trait Daemon: Send + Sync + Sized + 'static {
 
     fn is_ready(&self) -> bool;
 
+    /// The commands to refuse under overload.
+    fn urgency(_command: Self::Command) -> Option<Urgency> {
+        None
+    }
+
     fn handle(
         self: &Arc<Self>,
         command: Self::Command,
@@ -130,7 +135,7 @@ pub struct Service<S> {
     pub started: Instant,
     running: ArcSwapOption<Running<S>>,
     stop: Notify,
-    in_hand: http::InHand,
+    load: Arc<http::Load>,
     /// Reloads and console commands take turns.
     administration: Mutex<()>,
     reload: std::sync::OnceLock<Reload>,
@@ -145,7 +150,7 @@ impl<S> Service<S> {
             started: Instant::now(),
             running: ArcSwapOption::empty(),
             stop: Notify::new(),
-            in_hand: Default::default(),
+            load: Default::default(),
             administration: Mutex::default(),
             reload: Default::default(),
         })

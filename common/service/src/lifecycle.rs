@@ -10,7 +10,7 @@ use std::time::Duration;
 use clap::Parser;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use sd_notify::NotifyState;
-use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::runtime::{Builder, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
 use wforce_script::{Library, Pool, Program};
 
@@ -144,9 +144,7 @@ fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Ou
     pool.program().run_deferred();
 
     let workers = runtime("worker", initial.worker_threads)?.handle();
-    if initial.worker_threads > 1 {
-        service.outside.spawn(keep_workers_listening(service.clone(), workers));
-    }
+    service.outside.spawn(service.load.clone().watch(workers.clone()));
     service.outside.spawn(keep_house(service.clone()));
     let reloader = loader.clone();
     service.reload.get_or_init(|| Box::new(move || reloader.reload()));
@@ -192,16 +190,6 @@ fn raise_file_limit() -> usize {
     let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE).unwrap_or((1024, 1024));
     let limit = if setrlimit(Resource::RLIMIT_NOFILE, hard, hard).is_ok() { hard } else { soft };
     limit.try_into().unwrap_or(usize::MAX)
-}
-
-/// Only one of tokio's workers watches the sockets, and if a policy blocks that one, the others sleep on.
-/// An empty task wakes another, which takes over.
-async fn keep_workers_listening<S>(service: Arc<Service<S>>, workers: &Handle) {
-    loop {
-        service.in_hand.wait_for_any().await;
-        tokio::time::sleep(Duration::from_millis(10)).await;
-        workers.spawn(async {});
-    }
 }
 
 async fn keep_house<S: crate::Settings>(service: Arc<Service<S>>) {

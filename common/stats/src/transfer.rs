@@ -65,6 +65,15 @@ impl Database {
         live.map(|record| (record.key().to_vec(), values(record))).collect()
     }
 
+    /// Holds the lock of one shard at a time.
+    pub fn keys_where(&self, is_wanted: impl Fn(&[u8]) -> bool) -> impl Iterator<Item = Vec<u8>> {
+        self.shards.iter().flat_map(move |shard| {
+            let shard = shard.lock();
+            let keys = shard.slots.iter().map(|slot| slot.record.key());
+            keys.filter(|key| is_wanted(key)).map(Vec::from).collect::<Vec<_>>()
+        })
+    }
+
     /// Prepares to take in chunks of another layout. Fields match by name and kind, and others are left out.
     pub fn importer(&self, source: &Layout) -> Importer<'_> {
         let ours = self.fields.lock();

@@ -164,8 +164,12 @@ pub fn options<T: DeserializeOwned>(lua: &Lua, table: Value) -> Result<T> {
         // A value of the wrong type may be a password, so it is not shown.
         let text = error.inner().to_string().replace("deserialize error: ", "");
         let expected = text.rsplit_once(", expected ").filter(|_| text.starts_with("invalid"));
-        wforce_script::raise(
-            expected.map_or(text.clone(), |(_, what)| format!("{} must be {what}", error.path())),
-        )
+        wforce_script::raise(match (expected, error.path()) {
+            (Some((_, what)), path) => format!("{path} must be {what}"),
+            (None, path) if path.iter().len() > usize::from(text.starts_with("unknown field")) => {
+                format!("{path}: {text}")
+            }
+            (None, _) => text,
+        })
     })
 }

@@ -3,6 +3,8 @@ use std::sync::OnceLock;
 
 use wforce_tls::ClientTls;
 
+const MAX_IDLE_CONNECTIONS: usize = 50;
+
 /// The client for all outgoing HTTP. It is made on first use, as reading the system's certificates takes a while.
 pub struct Client {
     tls: ClientTls,
@@ -19,6 +21,7 @@ impl Client {
             reqwest::Client::builder()
                 .use_preconfigured_tls(self.tls.load().map_err(|error| error.to_string())?)
                 .redirect(reqwest::redirect::Policy::none())
+                .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS)
                 .http1_title_case_headers()
                 .user_agent(concat!("wforce/", env!("CARGO_PKG_VERSION")))
                 .build()

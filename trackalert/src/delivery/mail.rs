@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use lettre::address::Envelope;
 use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
@@ -96,9 +97,22 @@ pub(super) async fn send(
         .header(ContentType::TEXT_PLAIN)
         .body(wording.text)
         .map_err(|error| Refusal::ForGood(error.to_string()))?;
-    transport(email).map_err(for_now)?.send(message).await.map(drop).map_err(|error| {
-        // 53x is about our credentials, which can be put right.
-        let is_final = error.is_permanent() && error.status().is_some_and(|code| u16::from(code) / 10 != 53);
-        if is_final { Refusal::ForGood(error.to_string()) } else { for_now(error) }
-    })
+    // One by one, as a server's refusal of one address would cost the others their mail.
+    let (transport, bytes, mut outcome) = (transport(email).map_err(for_now)?, message.formatted(), None);
+    for recipient in message.envelope().to() {
+        let envelope =
+            Envelope::new(Some(email.from.0.email.clone()), vec![recipient.clone()]).map_err(for_now)?;
+        match transport.send_raw(&envelope, &bytes).await {
+            Ok(_) => outcome = Some(Ok(())),
+            // 53x is about our credentials, which can be put right.
+            Err(error)
+                if error.is_permanent() && error.status().is_some_and(|code| u16::from(code) / 10 != 53) =>
+            {
+                log::warn!("the mail server refuses the mail {} for {recipient}: {error}", parcel.id);
+                outcome.get_or_insert(Err(Refusal::ForGood(error.to_string())));
+            }
+            Err(error) => return Err(for_now(error)),
+        }
+    }
+    outcome.unwrap_or(Ok(()))
 }

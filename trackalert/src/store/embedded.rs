@@ -64,6 +64,8 @@ impl Embedded {
         if version == 0 {
             db.execute_batch(concat!("BEGIN;", include_str!("schema.sql"), "COMMIT;"))?;
         }
+        // Nobody else can have taken them.
+        db.execute("UPDATE parcels SET due = 0", [])?;
         db.set_prepared_statement_cache_capacity(64);
         Ok(Self(Arc::new(db.into())))
     }

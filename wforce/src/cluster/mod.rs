@@ -4,11 +4,12 @@ mod counts;
 mod donors;
 mod lists;
 mod members;
+mod questions;
 mod report;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
@@ -44,6 +45,7 @@ pub(crate) struct Cluster {
     membership: Membership,
     origin: u64,
     keys: Arc<ArcSwap<Keys>>,
+    bus: OnceLock<Arc<Bus>>,
     pub replica: Replica,
     pub outbox: Outbox,
     members: Members,
@@ -73,6 +75,7 @@ impl Cluster {
         Arc::new(Self {
             origin,
             keys: Arc::new(ArcSwap::from_pointee(membership.keys(key))),
+            bus: OnceLock::new(),
             replica: Replica::new(&membership.bus.cluster, journal.into()),
             outbox: Outbox::new(origin, membership.buffer_bytes),
             members: Members::default(),
@@ -124,7 +127,9 @@ impl Cluster {
                     tokio::time::sleep(siblings::HEAD_START).await;
                 }
                 let bus = Bus::connect(cluster.membership.bus.clone(), cluster.keys.clone()).await;
+                cluster.bus.get_or_init(|| bus.clone());
                 let tasks = [
+                    tokio::spawn(questions::answer(cluster.clone(), bus.clone(), node.clone())),
                     tokio::spawn(counts::read(cluster.clone(), bus.clone())),
                     tokio::spawn(counts::publish(cluster.clone(), bus.clone())),
                     tokio::spawn(lists::read(cluster.clone(), bus.clone(), node.clone())),

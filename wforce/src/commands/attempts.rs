@@ -21,6 +21,7 @@ pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, F
         None => (run_policy(&mut request.lua(settings.service.policy_timeout).await?, &lt).await?, None),
     };
     node.metrics.count_answer(decision.status, list);
+    node.activity.note_decision(&lt, &decision);
     let is_logged = decision.status != 0 || settings.logs_every_allow;
     if is_logged || Events::are_wanted(settings, EventKind::Allow, decision.status) {
         node.toolkit.describe_device(&mut lt).await;
@@ -43,6 +44,9 @@ pub(super) async fn report(node: &Node, request: &Request<'_>) -> Result<Reply, 
         request.lua(settings.service.policy_timeout).await?.call("report", login_arguments(&lt)).await
     }
     .await;
+    if !lt.success {
+        node.activity.note_failure(&lt);
+    }
     // The login took place, so it is passed on even if the policy has failed.
     if logging::is_verbose()
         || !settings.sinks.is_empty()

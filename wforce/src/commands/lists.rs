@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde::ser::{Serialize, Serializer};
 use wforce_lists::{Color, Entry};
-use wforce_model::{BadInput, Body, KeyKind};
+use wforce_model::text::Quoted;
+use wforce_model::{BadInput, Body, Key, KeyKind};
 use wforce_service::{Failure, Reply};
 
 use super::{Request, subject};
@@ -16,13 +17,30 @@ pub(super) async fn add(node: &Node, color: Color, request: &Request<'_>) -> Res
     let key = subject(request).await?.key();
     let text = Body::decode(&request.body);
     let body = Body::parse(&text)?;
-    node.lists.add(color, key, body.positive("expire_secs", u32::MAX)?, &body.text("reason")?, request.now);
+    let addition = (body.positive("expire_secs", u32::MAX)?, body.text("reason")?.into_owned());
+    change(node, request, color, key, Some(addition));
     Ok(Reply::OK)
 }
 
 pub(super) async fn delete(node: &Node, color: Color, request: &Request<'_>) -> Result<Reply, Failure> {
-    node.lists.remove(color, &subject(request).await?.key(), request.now);
+    change(node, request, color, subject(request).await?.key(), None);
     Ok(Reply::OK)
+}
+
+/// An addition has its seconds and its reason.
+pub(crate) fn change(
+    node: &Node,
+    request: &Request<'_>,
+    color: Color,
+    key: Key,
+    addition: Option<(u32, String)>,
+) {
+    let verb = if addition.is_some() { "add" } else { "remove" };
+    request.log_change(format_args!("{verb} {} {}={}", color.name(), key.kind().name(), Quoted(key.text())));
+    match addition {
+        Some((seconds, reason)) => node.lists.add(color, key, seconds, &reason, request.now),
+        None => node.lists.remove(color, &key, request.now),
+    }
 }
 
 struct Row(Arc<Entry>);

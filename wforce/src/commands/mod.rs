@@ -1,8 +1,8 @@
 //! The HTTP commands.
 
 pub(crate) mod attempts;
-mod lists;
-mod stats;
+pub(crate) mod lists;
+pub(crate) mod stats;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -11,11 +11,12 @@ use std::time::Duration;
 use wforce_lists::Color::{self, Black, White};
 use wforce_model::{Body, Subject};
 use wforce_script::Text;
-use wforce_service::Method::{Get, Post};
-use wforce_service::Role::{Admin, Client, Helpdesk, Viewer};
+use wforce_service::Method::{self, Get, Post};
+use wforce_service::Role::{self, Admin, Client, Helpdesk, Viewer};
 use wforce_service::{Daemon, Failure, LONG_TIMEOUT, Reply, Route};
 use wforce_toolkit::PeerCommand;
 
+use crate::desk::DeskCommand;
 use crate::node::Node;
 use crate::settings::Settings;
 
@@ -37,6 +38,15 @@ pub(crate) enum Command {
     SyncDone,
     Ping,
     Stats,
+    Desk(DeskCommand),
+}
+
+const fn desk(name: &'static str, method: Method, role: Role, command: DeskCommand) -> Route<Command> {
+    Route { name, method, role: Some(role), command: Command::Desk(command) }
+}
+
+const fn for_trackalert(name: &'static str, role: Role) -> Route<Command> {
+    desk(name, Post, role, DeskCommand::Trackalert(name))
 }
 
 pub(crate) const ROUTES: &[Route<Command>] = &[
@@ -75,6 +85,16 @@ pub(crate) const ROUTES: &[Route<Command>] = &[
     Route { name: "syncDone", method: Get, role: Some(Admin), command: Command::SyncDone },
     Route { name: "ping", method: Get, role: None, command: Command::Ping },
     Route { name: "stats", method: Get, role: Some(Viewer), command: Command::Stats },
+    Route { name: "whoami", method: Get, role: None, command: Command::Desk(DeskCommand::WhoAmI) },
+    desk("overview", Get, Viewer, DeskCommand::Overview),
+    desk("lookup", Post, Viewer, DeskCommand::Lookup),
+    desk("unblock", Post, Helpdesk, DeskCommand::Unblock),
+    desk("searchList", Get, Viewer, DeskCommand::SearchList),
+    desk("changeList", Post, Admin, DeskCommand::ChangeList),
+    for_trackalert("getAlerts", Viewer),
+    for_trackalert("getDevices", Viewer),
+    for_trackalert("confirmAlert", Helpdesk),
+    for_trackalert("forgetDevice", Helpdesk),
 ];
 
 pub(crate) async fn handle(
@@ -106,6 +126,7 @@ pub(crate) async fn handle(
         Command::Ping if node.is_ready() => Ok(Reply::OK),
         Command::Ping => Ok(Reply::fixed_json(r#"{"status":"warmup"}"#)),
         Command::Stats => Ok(stats::of_node(node)),
+        Command::Desk(command) => Box::pin(crate::desk::handle(node, command, request)).await,
     }
 }
 
@@ -123,8 +144,12 @@ async fn canonicalize(
 }
 
 /// Whom the body names, with the login canonicalized.
-async fn subject(request: &Request<'_>) -> Result<Subject, Failure> {
-    let mut subject = Subject::read(&Body::parse(&Body::decode(&request.body))?)?;
+pub(crate) async fn subject(request: &Request<'_>) -> Result<Subject, Failure> {
+    let subject = Subject::read(&Body::parse(&Body::decode(&request.body))?)?;
+    canonical(request, subject).await
+}
+
+pub(crate) async fn canonical(request: &Request<'_>, mut subject: Subject) -> Result<Subject, Failure> {
     if subject.has_login() {
         let mut login = Cow::Owned(subject.name);
         canonicalize(request, &mut login, LONG_TIMEOUT).await?;

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, json};
 use wforce_lists::Color;
+use wforce_model::text::Quoted;
 use wforce_model::{Event, KeyKind, Subject};
 use wforce_service::{Failure, LONG_TIMEOUT, Reply};
 
@@ -10,12 +11,21 @@ use crate::node::Node;
 
 pub(super) async fn reset(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
     let subject = subject(request).await?;
+    request.log_change(format_args!("reset {}={}", subject.kind.name(), Quoted(subject.key().text())));
+    reset_subject(node, request, &subject).await
+}
+
+pub(crate) async fn reset_subject(
+    node: &Node,
+    request: &Request<'_>,
+    subject: &Subject,
+) -> Result<Reply, Failure> {
     let (kind, address) = (subject.kind.snake_name().replace('_', ":"), subject.address().to_string());
     // First, so that a broken reset function cannot keep a person locked out.
     node.lists.remove(Color::Black, &subject.key(), request.now);
     let succeeded: Option<bool> =
         request.lua(LONG_TIMEOUT).await?.call("reset", (kind, subject.name.as_str(), address)).await?;
-    node.events.publish(&Event::Reset(&subject));
+    node.events.publish(&Event::Reset(subject));
     if succeeded == Some(false) {
         return Err(Failure::internal("the reset function returned false"));
     }
@@ -43,12 +53,7 @@ pub(super) async fn of_key(node: &Node, request: &Request<'_>) -> Result<Reply, 
         } else {
             key_text(&subject)
         };
-        let read = |field| database.db.counts.read_if_written(key.as_bytes(), field, request.now);
-        let values: Map<_, _> = database
-            .fields
-            .iter()
-            .filter_map(|(name, field)| Some((name.clone(), read(*field)?.into())))
-            .collect();
+        let values = database.read_all(key.as_bytes(), request.now);
         if !values.is_empty() {
             stats.insert(name.clone(), values.into());
         }

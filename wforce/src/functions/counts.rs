@@ -182,6 +182,12 @@ impl Access {
     }
 }
 
+/// What `twReset` does.
+pub(crate) fn reset_key(node: &Node, db: &StatsDb, key: Vec<u8>, now: Timestamp) {
+    let call = Call { key, update: Update::Reset, value: None, amount: None, is_subtraction: false };
+    call.carry_out(db, &node.siblings, now);
+}
+
 /// An update, and the arguments that it came from, which are what the sibling mesh carries.
 struct Call {
     key: Vec<u8>,

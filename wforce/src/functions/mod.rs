@@ -9,6 +9,7 @@ mod sinks;
 
 use std::sync::Arc;
 
+pub(crate) use self::counts::reset_key;
 use crate::node::Node;
 use crate::settings::Settings;
 

@@ -45,6 +45,9 @@ function entries.reset(kind, name, address)
   if handlers.reset then return handlers.reset(kind, name, newCA(address)) end
 end
 
+---@return boolean
+function entries.has_reset() return handlers.reset ~= nil end
+
 ---@param login string
 ---@return string?
 function entries.canonicalize(login)

@@ -9,15 +9,16 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::BodyExt;
 use hyper::body::Body as _;
 use hyper::{StatusCode, Uri};
-use prometheus::{IntCounter, IntGauge};
+use prometheus::{IntCounter, IntCounterVec, IntGauge};
 use wforce_health::Throttle;
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 
-use super::{Failure, Method, Page, PageRequest, Reply, Request, custom};
+use super::load::BodyShare;
+use super::{Failure, Method, Page, PageRequest, Reply, Request, Route, custom};
 use crate::connections::{Activity, Connection, Connections};
 use crate::{Daemon, Metrics, Role, Service, ServiceSettings, access, logging};
 
@@ -49,6 +50,7 @@ pub(crate) struct Api<D: Daemon> {
     pub connections: Arc<Connections>,
     /// One for each of the daemon's routes.
     route_counters: Vec<IntCounter>,
+    shed: IntCounterVec,
     open_connections: IntGauge,
     lua_states: IntGauge,
     dropped_log_lines: IntCounter,
@@ -94,8 +96,12 @@ impl<D: Daemon> Api<D> {
         let metrics = &service.metrics;
         let closed =
             metrics.counter("http_connections_closed_total", "Connections closed as slow, idle or too many");
+        let shed = metrics.counters("requests_shed_total", "Requests refused under overload", &["cmd"]);
+        let sheddable = D::ROUTES.iter().filter(|route| D::urgency(route.command).is_some());
+        sheddable.for_each(|route| _ = shed.with_label_values(&[route.name]));
         Arc::new(Self {
             daemon,
+            shed,
             connections: Connections::new(0, closed),
             route_counters: D::ROUTES
                 .iter()
@@ -158,9 +164,14 @@ impl<D: Daemon> Api<D> {
         }
 
         peer.connection.begin(Activity::Receiving);
-        let body = read(body).await?;
+        let load = &self.shared.service.load;
+        let mut share = load.body_share();
+        let body = read(body, &mut share).await?;
         peer.connection.begin(Activity::Working);
-        let _in_hand = self.shared.service.in_hand.enter();
+        load.note_request();
+        if let Target::Route(index) = target {
+            self.shed_if_overloaded(index, running.pool.size())?;
+        }
         let (now, started) = (Timestamp::now(), Instant::now());
         let request = Request {
             running: &running,
@@ -191,6 +202,20 @@ impl<D: Daemon> Api<D> {
             let line = format_args!("{} from {} failed: {reason}{detail}", name.unwrap_or(""), peer.address);
             self.failure_log.log(level, line);
         })
+    }
+
+    fn shed_if_overloaded(&self, route: usize, lua_states: usize) -> Result<(), Failure> {
+        let Route { name, command, .. } = D::ROUTES[route];
+        let waiting =
+            if lua_states < wforce_script::MAX_STATES { 0 } else { self.shared.queued.get() as usize };
+        if !D::urgency(command)
+            .is_some_and(|urgency| self.shared.service.load.is_too_high_for(urgency, waiting))
+        {
+            return Ok(());
+        }
+        self.shed.with_label_values(&[name]).inc();
+        self.failure_log.warn(format_args!("overloaded, so refusing {name}"));
+        Err(Failure::unavailable("overloaded"))
     }
 
     /// A custom endpoint comes first, so that one keeps working when we add a command of its name.
@@ -237,17 +262,26 @@ fn require(role: Role, needed: Option<Role>) -> Result<(), Failure> {
     }
 }
 
-async fn read(body: Body) -> Result<Bytes, Failure> {
+/// Mostly there is one piece, which is not copied.
+async fn read(mut body: Body, share: &mut BodyShare<'_>) -> Result<Bytes, Failure> {
     let too_large =
         || Failure::new(StatusCode::PAYLOAD_TOO_LARGE, format_args!("the body is over {MAX_BODY} bytes"));
     if body.size_hint().lower() > MAX_BODY as u64 {
         return Err(too_large());
     }
-    match Limited::new(body, MAX_BODY).collect().await {
-        Ok(collected) => Ok(collected.to_bytes()),
-        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
-        Err(error) => {
-            Err(Failure::new(StatusCode::BAD_REQUEST, format_args!("cannot read the body: {error}")))
+    let mut whole = Vec::new();
+    while let Some(frame) = body.frame().await {
+        let unreadable =
+            |error| Failure::new(StatusCode::BAD_REQUEST, format_args!("cannot read the body: {error}"));
+        let piece = frame.map_err(unreadable)?.into_data().unwrap_or_default();
+        if whole.len() + piece.len() > MAX_BODY {
+            return Err(too_large());
+        } else if !share.grow_to(whole.len() + piece.len()) {
+            return Err(Failure::unavailable("too many large requests at once; try again"));
+        } else if whole.is_empty() && body.is_end_stream() {
+            return Ok(piece);
         }
+        whole.extend_from_slice(&piece);
     }
+    Ok(whole.into())
 }

@@ -2,8 +2,8 @@
 
 mod api;
 mod custom;
-mod in_hand;
 mod listeners;
+mod load;
 mod page;
 mod reply;
 
@@ -15,8 +15,9 @@ use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 use wforce_script::Lease;
 
-pub(crate) use in_hand::InHand;
 pub(crate) use listeners::{Listeners, accept, bind};
+pub(crate) use load::Load;
+pub use load::Urgency;
 pub use page::{Page, PageRequest};
 pub use reply::{Failure, Reply};
 

@@ -1,0 +1,125 @@
+//! `searchList` and `changeList`.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+use wforce_lists::{Color, Entry};
+use wforce_model::{BadInput, Body, Key, KeyKind, Subject, address};
+use wforce_service::Failure;
+
+use crate::commands::{self, Request};
+use crate::node::Node;
+
+const MAX_ROWS: usize = 1000;
+
+pub(super) fn row(color: Color, entry: &Entry) -> Value {
+    let (kind, key) = (entry.key.kind().name(), entry.key.text());
+    json!({ "list": color, "kind": kind, "key": key, "reason": entry.reason, "expires": entry.expires.secs() })
+}
+
+fn color(name: &str) -> Result<Color, BadInput> {
+    serde_json::from_value(name.into()).map_err(|_| BadInput::field("list", "must be black or white"))
+}
+
+fn kind(name: &str) -> Result<KeyKind, BadInput> {
+    let kind = KeyKind::ALL.into_iter().find(|kind| kind.name() == name);
+    kind.ok_or_else(|| BadInput::field("kind", "must be ip, login, ja3, iplogin or ipja3"))
+}
+
+pub(super) async fn search(node: &Arc<Node>, request: &Request<'_>) -> Result<Value, Failure> {
+    let given = |name| request.query(name).filter(|value| !value.is_empty());
+    let number = |name, default, max| {
+        let number =
+            given(name).map_or(Some(default), |text| text.parse().ok()).filter(|number| *number <= max);
+        number.ok_or_else(|| BadInput::field(name, format_args!("must be a whole number up to {max}")))
+    };
+    let (color, kind) =
+        (color(&given("list").unwrap_or_default())?, given("kind").map(|name| kind(&name)).transpose()?);
+    let (offset, limit) = (number("offset", 0, u32::MAX as usize)?, number("limit", 100, MAX_ROWS)?);
+    let (words, now) = (given("q").unwrap_or_default().trim().to_lowercase(), request.now);
+    let (_turn, node) = (node.scan_turn.lock().await, node.clone());
+    let found = tokio::task::spawn_blocking(move || {
+        let network = address::parse_network(&words).ok();
+        let matches = |entry: &Arc<Entry>| {
+            words.is_empty()
+                || [entry.key.text(), &entry.reason].iter().any(|text| text.to_lowercase().contains(&words))
+                || network.is_some_and(|network| {
+                    entry.key.network().is_some_and(|listed| listed.contains(&network))
+                })
+        };
+        let kinds = KeyKind::ALL.into_iter().filter(|each| kind.is_none_or(|kind| kind == *each));
+        let mut entries: Vec<_> =
+            kinds.flat_map(|kind| node.lists[color].entries(kind, now)).filter(matches).collect();
+        entries.sort_by_key(|entry| entry.version.time);
+        let page = entries.iter().rev().skip(offset).take(limit).map(|entry| row(color, entry));
+        json!({ "total": entries.len(), "entries": Value::from_iter(page) })
+    });
+    found.await.map_err(Failure::internal)
+}
+
+/// Splits `IP:TEXT`. An IPv6 address could end at several colons, and the last of them is taken.
+fn split_pair(text: &str) -> Option<(std::net::IpAddr, &str)> {
+    let colons = text.match_indices(':').take_while(|(at, _)| *at < 46);
+    colons
+        .filter_map(|(at, _)| {
+            Some((text[..at].parse::<std::net::IpAddr>().ok()?.to_canonical(), &text[at + 1..]))
+        })
+        .last()
+}
+
+/// The key as `allow` will look for it: the address in its one spelling, and the login canonicalized.
+async fn key_to_add(
+    request: &Request<'_>,
+    kind: KeyKind,
+    text: &str,
+) -> Result<Result<Key, BadInput>, Failure> {
+    let parts = match kind {
+        KeyKind::Ip => {
+            address::parse_network(text).map(|network| (network, "")).map_err(|error| error.to_string())
+        }
+        KeyKind::Login | KeyKind::Ja3 => Ok((address::UNKNOWN.into(), text)),
+        KeyKind::IpLogin | KeyKind::IpJa3 => split_pair(text)
+            .map(|(address, name)| (address.into(), name))
+            .ok_or("must be an address, a colon and a name".into()),
+    };
+    Ok(match parts {
+        Ok((_, "")) if kind != KeyKind::Ip => Err(BadInput::field("key", "lacks its name")),
+        Ok((network, name)) => {
+            Ok(commands::canonical(request, Subject { kind, network, name: name.into() }).await?.key())
+        }
+        Err(problem) => Err(BadInput::field("key", problem)),
+    })
+}
+
+/// Every change is read before any is made.
+pub(super) async fn change(node: &Node, request: &Request<'_>) -> Result<Value, Failure> {
+    let text = Body::decode(&request.body);
+    let body = Body::parse(&text)?;
+    let color = color(&body.text("list")?)?;
+    let items = |name| body.get(name).map_or(Ok(Vec::new()), |_| body.objects(name));
+    let (additions, removals) = (items("add")?, items("remove")?);
+    if additions.len() + removals.len() > MAX_ROWS {
+        return Err(BadInput(format!("one request takes at most {MAX_ROWS} changes")).into());
+    }
+    let mut changes = Vec::new();
+    for (name, items) in [("remove", removals), ("add", additions)] {
+        for (index, item) in items.iter().enumerate() {
+            let at = |BadInput(problem)| BadInput(format!("{name}.{index}.{problem}"));
+            let (kind, key) =
+                (item.text("kind").and_then(|name| kind(&name)).map_err(at)?, item.text("key").map_err(at)?);
+            changes.push(if name == "remove" {
+                (Key::parse(kind, &key).map_err(|error| at(BadInput::field("key", error)))?, None)
+            } else {
+                let addition = (
+                    item.positive("expire_secs", u32::MAX).map_err(at)?,
+                    item.text("reason").map_err(at)?.into_owned(),
+                );
+                (key_to_add(request, kind, &key).await?.map_err(at)?, Some(addition))
+            });
+        }
+    }
+    for (key, addition) in changes {
+        commands::lists::change(node, request, color, key, addition);
+    }
+    Ok(json!({ "status": "ok" }))
+}

@@ -1,0 +1,118 @@
+//! Finds the list entries and the counts that concern a login or an address, its pairs included.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use wforce_lists::{Color, Entry};
+use wforce_model::{KeyKind, Subject, Timestamp, address};
+
+use crate::node::Node;
+use crate::settings::{DbSettings, Settings};
+
+/// In each database, and in each list.
+const MAX_PAIRS: usize = 10_000;
+
+/// The half of a pair that was not asked for.
+#[derive(Clone, PartialEq)]
+pub(super) enum Partner {
+    Address(IpAddr),
+    Login(String),
+}
+
+/// Recognises the keys that policies make of an address and a login: the two in that order, mostly with a colon.
+struct Pairing {
+    login: Option<String>,
+    /// The spellings that an address's pairs start with.
+    starts: Vec<String>,
+}
+
+impl Pairing {
+    fn of(subject: &Subject) -> Self {
+        let mut starts = Vec::new();
+        if subject.kind.has_address() {
+            let (exact, subscriber) = (subject.address(), subscriber(subject.network));
+            starts = [exact.to_string(), subscriber.addr().to_string(), subscriber.to_string()]
+                .map(|text| text + ":")
+                .into();
+        }
+        Self { login: subject.has_login().then(|| subject.name.clone()), starts }
+    }
+
+    fn partner(&self, key: &[u8]) -> Option<Partner> {
+        let Some(login) = &self.login else {
+            let login = self.starts.iter().find_map(|start| key.strip_prefix(start.as_bytes()))?;
+            return Some(Partner::Login(String::from_utf8_lossy(login).into()));
+        };
+        let (start, end) = key.split_at(key.len().checked_sub(login.len())?);
+        // The standard policy keeps some pairs under the login in lower case.
+        if end != login.as_bytes()
+            && !end.iter().copied().eq(login.bytes().map(|byte| byte.to_ascii_lowercase()))
+        {
+            return None;
+        }
+        let start = str::from_utf8(start).ok()?;
+        let read = |text: &str| {
+            text.split('/').next()?.parse().ok().filter(|_| address::parse_network(text).is_ok())
+        };
+        start.strip_suffix(':').and_then(read).or_else(|| read(start)).map(Partner::Address)
+    }
+}
+
+/// One IPv6 subscriber has at least a /64.
+pub(super) fn subscriber(network: IpNet) -> IpNet {
+    address::network_of(
+        network.addr(),
+        network.prefix_len().min(if network.addr().is_ipv4() { 32 } else { 64 }),
+    )
+}
+
+/// What is no pair has no partner.
+pub(super) struct Related {
+    pub entries: Vec<(Color, Arc<Entry>, Option<Partner>)>,
+    pub keys: Vec<(DbSettings, Vec<u8>, Option<Partner>)>,
+}
+
+impl Related {
+    /// Looks at every key, a shard at a time. Blocks.
+    pub(super) fn find(node: &Node, settings: &Settings, subject: &Subject, now: Timestamp) -> Self {
+        let (pairing, mut entries, mut keys) = (Pairing::of(subject), Vec::new(), Vec::new());
+        for color in Color::ALL {
+            let own = node.lists[color].find(subject.kind, subject.network, &subject.name, now);
+            entries.extend(own.map(|entry| (color, entry, None)));
+            let pairs = node.lists[color].entries(KeyKind::IpLogin, now).filter_map(|entry| {
+                pairing.partner(entry.key.text().as_bytes()).map(|partner| (color, entry, Some(partner)))
+            });
+            entries.extend(pairs.take(MAX_PAIRS));
+        }
+        for database in settings.databases.values() {
+            let own = match subject.kind {
+                KeyKind::Ip => database.db.network_key(subject.network),
+                _ => subject.name.clone(),
+            };
+            keys.push((database.clone(), own.into_bytes(), None));
+            for key in database.db.counts.keys_where(|key| pairing.partner(key).is_some()).take(MAX_PAIRS) {
+                let partner = pairing.partner(&key);
+                keys.push((database.clone(), key, partner));
+            }
+        }
+        Self { entries, keys }
+    }
+
+    pub(super) fn partners(&self) -> impl Iterator<Item = &Partner> {
+        let listed = self.entries.iter().filter_map(|(.., partner)| partner.as_ref());
+        listed.chain(self.keys.iter().filter_map(|(.., partner)| partner.as_ref()))
+    }
+}
+
+#[test]
+fn a_login_finds_its_own_pairs_and_no_others() {
+    let pairing = Pairing { login: Some("Ann".into()), starts: Vec::new() };
+    for key in ["192.0.2.1:Ann", "192.0.2.1Ann", "192.0.2.0/24:ann", "2001:db8:::Ann", "2001:db8::1:Ann"] {
+        assert!(pairing.partner(key.as_bytes()).is_some(), "{key}");
+    }
+    for key in ["Ann", "JoAnn", "192.0.2.1:JoAnn", "192.0.2.1:x:Ann", "192.0.2.0/24:jo/ann", "192.0.2.1:ANN"]
+    {
+        assert!(pairing.partner(key.as_bytes()).is_none(), "{key}");
+    }
+}
