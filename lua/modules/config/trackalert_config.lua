@@ -74,6 +74,16 @@ local function keep_if_enabled(options, name)
   if take(options[name], name .. ".enabled", "boolean") == false then options[name] = nil end
 end
 
+---The `email` table of a section, with `to` as a list.
+---@param section any
+---@return table?
+local function email_of(section)
+  local email = type(section) == "table" and section.email
+  if type(email) ~= "table" then return nil end
+  if type(email.to) == "string" then email.to = { email.to } end
+  return email
+end
+
 ---@param overrides? table
 function config.initConfig(overrides)
   if overrides ~= nil and type(overrides) ~= "table" then refuse("the settings must be a table") end
@@ -85,12 +95,13 @@ function config.initConfig(overrides)
   keep_if_enabled(options, "elasticsearch")
   keep_if_enabled(options.alerts, "email")
 
-  local email = type(options.alerts) == "table" and type(options.alerts.email) == "table" and options.alerts.email or {}
+  local alert_email, report_email = email_of(options.alerts), email_of(options.reports)
+  local email = alert_email or {}
   local owner = take(email, "alerts.email.owner", "function")
   local templates = take(email, "alerts.email.templates", "table") or {}
   wording.check(templates)
   email.to_owner = owner ~= nil
-  if type(email.to) == "string" then email.to = { email.to } end
+  if alert_email and not (email.to or owner or report_email) then refuse("alerts.email needs to or owner") end
 
   trackAccounts({
     describe = describer(geoip, take(options, "locate", "function"), take(options, "ignore", "function")),

@@ -48,15 +48,24 @@ local function entry_line(entry)
     time_of(newest.t), newest.remote, place_of(newest.place), table.concat(newest.reasons, ", "))
 end
 
+---The site's wording must have the shape of ours.
+---@param own any
+---@param ours table|string
+---@param path string
+local function check_against(own, ours, path)
+  if type(own) ~= type(ours) then error(("trackalert policy: %s must be a %s"):format(path, type(ours)), 0) end
+  for name, part in pairs(type(own) == "table" and own or {}) do
+    local place = path .. "." .. tostring(name)
+    -- A policy may give reasons of its own.
+    local model = ours[name] or ours == english.reasons and ""
+    if not model then error("trackalert policy: unknown template " .. place, 0) end
+    check_against(part, model, place)
+  end
+end
+
 ---@param templates table<string, table>
 function wording.check(templates)
-  for language, own in pairs(templates) do
-    for name, template in pairs(own) do
-      local path = ("alerts.email.templates.%s.%s"):format(language, name)
-      if not english[name] then error("trackalert policy: unknown template " .. path, 0) end
-      if type(template) ~= "table" then error("trackalert policy: " .. path .. " must be a table", 0) end
-    end
-  end
+  for language, own in pairs(templates) do check_against(own, english, "alerts.email.templates." .. language) end
 end
 
 ---@param templates table<string, table> The site's own, by language. What they lack comes from `en`, and then from ours.
