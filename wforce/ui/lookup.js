@@ -6,7 +6,7 @@ import { hasRole, post } from "./api.js";
 import { accountDevices } from "./devices.js";
 import { el, fill, foreign } from "./dom.js";
 import { addressLink, href, loginLink } from "./links.js";
-import { counterpartLink, outcomeBadge, summary, until, why } from "./summary.js";
+import { counterpartLink, isUndecided, outcomeBadge, summary, until, why } from "./summary.js";
 import { clock, number } from "./time.js";
 import {
   badge, button, card, confirmed, deadline, empty, hint, loader, notice, silentNodes, table, time, title,
@@ -32,6 +32,7 @@ const networkNotes = (found) => found.entries
 function result(found) {
   const name = foreign(found.login ?? found.ip ?? "");
   const refusals = found.verdicts.filter(({ status }) => status < 0);
+  if (isUndecided(found)) return notice("plain", el("p", {}, "Cleared ", name, "."));
   if (refusals.length === 0) return notice("good", el("p", {}, "Unblocked. ", name, " is no longer refused."));
   const advice = found.login !== null && refusals.some(isAddressListed) ?
     "It is still refused at an address that is itself on the blacklist. If the customer is there, unblock that " +
@@ -108,9 +109,9 @@ function subjectView({ session }, subject) {
   function action(found) {
     // A surge is the whole site's, so there is nothing to clear.
     const obstacles = found.verdicts.filter(({ status, attrs }) => status !== 0 && attrs.key !== "site");
-    if (obstacles.length === 0) return null;
+    if (obstacles.length === 0 && !isUndecided(found)) return null;
     if (!mayUnblock) return hint("Unblocking needs the role helpdesk or admin.");
-    if (isLogin && obstacles.every(isAddressListed)) {
+    if (isLogin && obstacles.length > 0 && obstacles.every(isAddressListed)) {
       return hint("The account itself is not blocked. If the customer is at a refused address, unblock that below.");
     }
     return [

@@ -42,7 +42,7 @@ function ranking(ranked, label, otherwise) {
 function rankings({ logins, addresses, rules, top_secs }) {
   const failures = `Failed logins in ${theLast(top_secs)}, roughly`;
   /** @type {(name: string) => Content} */
-  const rule = (name) => el("span", { title: name }, foreign(ruleInWords(name) || "A rule with no name"));
+  const rule = (name) => el("span", { title: name }, foreign(ruleInWords(name)));
   return el("div", { class: "columns" },
     card("Attacked accounts", failures, ranking(logins, loginLink, "No failed logins.")),
     card("Attacking addresses", failures, ranking(addresses, addressLink, "No failed logins.")),

@@ -46,11 +46,18 @@ function names(found, verdicts) {
   return [...links, named.length > NAMED && ` and ${number(named.length - NAMED)} more`];
 }
 
+/** @type {(found: Lookup) => boolean} Only a list entry is sure to hold in places that were not tried. */
+const isTotal = ({ verdicts }) => verdicts.every(({ status, attrs }) => status < 0 && attrs.expiration);
+
+/** @type {(found: Lookup) => boolean} A trial in which the policy fails gives no verdict. */
+export const isUndecided = (found) => found.verdicts.every((verdict) => counterpart(found, verdict));
+
 /** @type {(found: Lookup, worst: Verdict[]) => string} */
 function headline(found, worst) {
   const outcome = OUTCOMES[outcomeOf(worst[0].status)];
   const isLogin = found.login !== null;
-  if (worst.length === found.verdicts.length) return `${outcome} ${isLogin ? "everywhere" : "for every account"}`;
+  if (isTotal(found)) return `${outcome} ${isLogin ? "everywhere" : "for every account"}`;
+  if (worst.length === found.verdicts.length) return outcome;
   const named = worst.filter((verdict) => counterpart(found, verdict)).length;
   if (named < worst.length) return `${outcome} ${isLogin ? "from new places" : "for accounts that are new here"}`;
   return `${outcome} ${isLogin ? `at ${plural(named, "address", "addresses")}` : `for ${plural(named, "account")}`}`;
@@ -67,9 +74,12 @@ function allClear(found) {
 /** @type {(found: Lookup, action: Content) => HTMLElement} */
 export function summary(found, action) {
   const outcome = outcomeOf(found.verdicts[0]?.status ?? 0);
+  const isUnknown = outcome === "allowed" && isUndecided(found);
+  const tone = isUnknown ? "plain" : TONES[outcome];
   /** @type {(...content: Content[]) => HTMLElement} */
-  const box = (...content) => el("section", { class: `card summary ${TONES[outcome]}`, "aria-label": "Summary" },
+  const box = (...content) => el("section", { class: `card summary ${tone}`, "aria-label": "Summary" },
     el("div", {}, ...content), el("div", { class: "summary-action" }, action));
+  if (isUnknown) return box(el("h2", {}, "Cannot tell"), el("p", {}, "The policy failed. wforce's log has the error."));
   if (outcome === "allowed") return box(el("h2", {}, "Not blocked"), el("p", {}, allClear(found)));
 
   /** @type {(wanted: Outcome) => Verdict[]} */
@@ -82,11 +92,11 @@ export function summary(found, action) {
   /** @type {(term: string, ...content: Content[]) => Node[]} */
   const fact = (term, ...content) => [el("dt", {}, term), el("dd", {}, ...content)];
   const places = /** @type {Outcome[]} */ (["refused", "delayed", "allowed"]).flatMap((each) =>
-    having(each).length > 0 && worst.length < found.verdicts.length ?
+    having(each).length > 0 && !isTotal(found) ?
       fact(`${OUTCOMES[each]} ${preposition}`, names(found, having(each))) : []);
   return box(el("h2", {}, headline(found, worst)), el("dl", { class: "facts" },
     fact("Why", why(main), differs && hint("Other reasons apply too: see below")),
     main.status > 0 && fact("Effect", `Each login waits ${duration(main.status)}, and then goes on`),
-    fact("Until", until(main)),
+    fact("Until", until(main), main.until !== null && !main.attrs.expiration && hint("If no more logins fail")),
     places));
 }

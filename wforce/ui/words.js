@@ -39,9 +39,9 @@ const WHO = new Map([["IP", "The address"], ["User", "The account"], ["IPUser", 
 const LISTED = new Map(Object.entries({
   ip: "The address",
   login: "The account",
-  iplogin: "The account at this address",
+  iplogin: "The account at that address",
   ja3: "The client's TLS fingerprint",
-  ipja3: "The client's TLS fingerprint at this address",
+  ipja3: "The client's TLS fingerprint at that address",
 }));
 
 const FIELDS = new Map(Object.entries({
@@ -71,6 +71,8 @@ export const fieldInWords = (name) => FIELDS.get(name) ?? name;
 
 /** @type {(name: string) => string} */
 export function ruleInWords(name) {
+  const [, list, kind] = /^(blacklist|whitelist)ed (IP|Login|JA3|IPLogin|IPJA3)$/.exec(name) ?? [];
+  if (list) return `${LISTED.get(kind.toLowerCase())} is on the ${list}`;
   const [, what, span, who] = /^max(Rejects|Tarpits)Per(Hour|Day)Per(IP|User|IPUser)$/.exec(name) ?? [];
   if (!what) return RULES.get(name) ?? name;
   const action = what === "Rejects" ? "refused" : "delayed";
@@ -83,9 +85,7 @@ export const reasonInWords = (reason) =>
 
 /** @type {(verdict: Verdict) => { why: string, details: string[] }} */
 export function explain({ rule, attrs, status }) {
-  const list = attrs.blacklisted ? "blacklist" : attrs.whitelisted && "whitelist";
-  const listed = list && !attrs.policy && LISTED.get(attrs.key ?? "");
-  const why = listed ? `${listed} is on the ${list}` : ruleInWords(rule);
+  const why = ruleInWords(rule) || (status === 0 ? "" : "The policy gives no reason");
   const details = [
     attrs.reason && `Reason: ${reasonInWords(attrs.reason)}`,
     attrs.count && attrs.threshold && `Counted ${attrs.count}; the limit is ${attrs.threshold}`,
@@ -94,5 +94,5 @@ export function explain({ rule, attrs, status }) {
     attrs.graylisted && "On the graylist, so only delayed",
     attrs.test_mode && "Test mode: the policy lets everyone in",
   ];
-  return { why: why || (status === 0 ? "" : "The policy gives no reason"), details: details.flatMap((x) => x || []) };
+  return { why, details: details.flatMap((detail) => detail || []) };
 }
