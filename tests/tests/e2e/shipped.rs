@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use wforce_tests::http::basic;
 use wforce_tests::{Daemon, Nats, binary, project_file, run, wait_until};
 
@@ -37,9 +37,32 @@ fn users() -> String {
     ROLES.map(|role| format!("addApiUser('{role}', 'p', '{role}')\n")).concat()
 }
 
+/// Holds the alert and the device that the examples name. An alert's id is a hash of its report.
+fn tracker() -> Daemon {
+    let config = "require('config.trackalert_config')
+                    .initConfig({ learning_days = 1, detection = { threshold = 0.01 } })";
+    let mut tracker = Daemon::prepare("trackalert", &["-D"], &(users() + config));
+    tracker.start();
+    tracker
+        .call("report", json!({ "login": "ann", "remote": "192.0.2.1", "success": true, "t": 1700000000 }));
+    let stranger = json!({
+        "login": "ann", "remote": "203.0.113.1", "success": true, "t": 1700000001,
+        "protocol": "imap", "device_id": r#""name" "Thunderbird""#,
+    });
+    tracker.call("report", stranger);
+    wait_until("the alert", || tracker.metric("alerts_total") == 1.0);
+    tracker
+}
+
 #[test]
 fn the_openapi_files_match_the_routes() {
-    check_routes("docs/openapi.json", &Daemon::wforce(&users()));
+    check_routes("docs/openapi-trackalert.json", &tracker());
+    let tracker = tracker();
+    let show = format!(
+        "showTrackalert({{ url = '127.0.0.1:{}', user = 'helpdesk', password = 'p' }})",
+        tracker.port
+    );
+    check_routes("docs/openapi.json", &Daemon::wforce(&(users() + &show)));
     let nats = Nats::start(&Nats::old(), "");
     let forwarder = Daemon::replfwd(&(users() + &crate::cluster::join(nats.0.port, "f", "")));
     wait_until("the bus", || forwarder.get("getSetAside").code() == 200);
@@ -64,9 +87,12 @@ fn check_routes(file: &str, node: &Daemon) {
         let (method, operation) = methods.as_object().unwrap().iter().next().unwrap();
         let example =
             resolved(&spec, &operation["requestBody"])["content"]["application/json"]["example"].to_string();
-        let send = |role| {
-            node.send(&format!("{} {path}", method.to_uppercase()), &[&basic(role, "p")], example.as_bytes())
-        };
+        let parameters = operation["parameters"].as_array().into_iter().flatten();
+        let query: String = parameters
+            .filter_map(|item| Some(format!("{}={}&", item["name"].as_str()?, item["example"].as_str()?)))
+            .collect();
+        let request = format!("{} {path}?{query}", method.to_uppercase());
+        let send = |role| node.send(&request, &[&basic(role, "p")], example.as_bytes());
         let least = roles.into_iter().map(|role| (role, send(role))).find(|(_, answer)| answer.code() != 403);
         let (role, answer) = least.unwrap();
         let documented = operation["x-role"].as_str().unwrap();
