@@ -41,7 +41,9 @@ return function(geoip, locate, ignore)
     local seen = locate and locate(lt) or look_up(lt.remote)
     seen.network, seen.device = traits.network(lt.remote), traits.device(lt)
     -- A /16 or /32 is often one provider's.
-    if (seen.provider or "") == "" and seen.network ~= "" then seen.provider = "range " .. keys.region_of(seen.network) end
+    if (seen.provider or "") == "" and seen.network ~= "" then
+      seen.provider = "range " .. keys.region_of(seen.network)
+    end
     return seen
   end
 end

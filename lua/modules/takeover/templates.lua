@@ -45,7 +45,8 @@ return {
   },
   user_confirmation = {
     subject = "Confirmed takeover of {login}",
-    text = "The {answered_by} says that this login was not the owner's.\n\nAccount: {login}\n" .. LOGIN .. "\nAlert: {id}\n",
+    text = "The {answered_by} says that this login was not the owner's.\n\nAccount: {login}\n" .. LOGIN
+      .. "\nAlert: {id}\n",
   },
   abuse_report = {
     subject = "Abuse report {kind}: {total} entries",

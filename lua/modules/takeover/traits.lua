@@ -29,9 +29,12 @@ end
 ---@return string
 function traits.device(lt)
   local attrs = lt.device_attrs
-  local program, system = words(attrs["imapc.family"] or attrs["browser.family"] or attrs["app.name"]), words(attrs["os.family"])
+  local program = words(attrs["imapc.family"] or attrs["browser.family"] or attrs["app.name"])
+  local system = words(attrs["os.family"])
   if program == "" and system == "" then program = words(lt.device_id) end
-  if program == "" then program = "an unnamed " .. words(lt.protocol):lower():gsub("s$", ""):gsub(".+", "%0 ") .. "client" end
+  if program == "" then
+    program = "an unnamed " .. words(lt.protocol):lower():gsub("s$", ""):gsub(".+", "%0 ") .. "client"
+  end
   return system == "" and program or program .. " on " .. system
 end
 

@@ -24,7 +24,8 @@ local function time_of(t) return t and os.date("!%Y-%m-%d %H:%M UTC", t) end
 ---@return string
 local function place_of(place)
   local parts = {}
-  for _, part in ipairs({ place.city, place.country_name ~= "" and place.country_name or place.country, place.provider }) do
+  local country = place.country_name ~= "" and place.country_name or place.country
+  for _, part in ipairs({ place.city, country, place.provider }) do
     if part ~= "" then parts[#parts + 1] = one_line(part) end
   end
   return #parts > 0 and table.concat(parts, ", ") or "?"
@@ -68,11 +69,12 @@ function wording.check(templates)
   for language, own in pairs(templates) do check_against(own, english, "alerts.email.templates." .. language) end
 end
 
----@param templates table<string, table> The site's own, by language. What they lack comes from `en`, and then from ours.
+---@param templates table<string, table> The site's own, by language. What they lack comes from `en`, then from ours.
 ---@return fun(name: string, language: string, event: table, links: table): string, string, string?
 function wording.writer(templates)
   return function(name, language, event, links)
-    local layers = { templates[language] or templates[language:match("^%a*"):lower()] or {}, templates.en or {}, english }
+    local own = templates[language] or templates[language:match("^%a*"):lower()]
+    local layers = { own or {}, templates.en or {}, english }
     local function part(template, key)
       for _, layer in ipairs(layers) do
         if layer[template] and layer[template][key] then return layer[template][key] end
@@ -83,12 +85,15 @@ function wording.writer(templates)
       good_link = links.good, bad_link = links.bad, listed = event.entries and #event.entries,
       entries = lines(event.entries, entry_line),
       explanations = lines(event.explanations, function(text) return "- " .. one_line(text) end),
-      reasons = lines(event.reasons, function(reason) return part("reasons", reason) and "- " .. part("reasons", reason) end),
+      reasons = lines(event.reasons, function(reason)
+        return part("reasons", reason) and "- " .. part("reasons", reason)
+      end),
     }
+    local function value_of(mark) return values[mark] or event[mark] and one_line(event[mark]) end
     -- In one pass, so that a login which holds `{good_link}` stays as it is.
     local function fill(key)
       local text = part(name, key)
-      return text and (text:gsub("{([%w_]+)}", function(mark) return values[mark] or event[mark] and one_line(event[mark]) end))
+      return text and (text:gsub("{([%w_]+)}", value_of))
     end
     return fill("subject"), fill("text"), fill("button")
   end
