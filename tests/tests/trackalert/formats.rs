@@ -1,0 +1,77 @@
+//! What version 1 stored must open for good. Never write these samples anew; a new version gets a folder of its own.
+//!
+//! They hold two weeks of ann, bob and cat at home. Ann's alert is unanswered, and cat's is answered "not me". No
+//! webhook has left, nor the team's mail about that answer. Ann's takeover waits a second time, and bob's a first.
+
+use serde_json::json;
+use wforce_tests::project_file;
+
+use crate::inbox::{Inbox, TEAM, visit};
+use crate::site::*;
+
+/// The samples were written with these, so nothing in them expires for a century.
+const FOR_GOOD: &str = "settings.retention_days, settings.remember_reports_secs = 65535, 4e9
+    if settings.redis then settings.redis.expire_secs = 4e9 end";
+
+fn sample(name: &str) -> String {
+    std::fs::read_to_string(project_file(&format!("tests/data/trackalert-1/{name}"))).unwrap()
+}
+
+fn opens_whole(stores: Stores, load: impl Fn(&Site)) {
+    let inbox = Inbox::start("none");
+    let mut site = Site::prepare(stores, &(inbox.settings() + FOR_GOOD));
+    site.tracker.write("state/waiting", sample("waiting"));
+    load(&site);
+    site.tracker.start();
+    site.wait_until_idle();
+    assert_eq!([OK, REPEATED].map(|series| site.tracker.metric(series)), [1.0, 1.0]);
+    let alerts = site.alerts("");
+    assert_eq!(column(&alerts, "login"), json!(["bob", "cat", "ann"]));
+    assert_eq!(column(&alerts, "user_confirmation"), json!(["none", "bad", "none"]));
+    assert!(alerts[0]["explanations"][0].as_str().unwrap().contains("of the site's 3 accounts"));
+    assert_eq!([&alerts[2]["place"]["city"], &alerts[2]["device"]], ["Tokyo", "Bulk Fetcher on Linux"]);
+    assert_eq!(
+        site.states("cat", "networks"),
+        json!({ "192.0.2.0/24": "familiar", "203.0.113.0/24": "denied" })
+    );
+    assert_eq!(column(&site.ask("getDevices", "ann")["devices"], "days"), json!([0, 14]));
+    assert_eq!(site.ask("getLogins", "ann")["logins"].as_array().unwrap().len(), 16);
+
+    assert!(site.hook.wait_for("alert", 3).iter().any(|delivery| delivery.json() == alerts[2]));
+    assert_eq!(site.hook.first("user_confirmation")["login"], "cat");
+    inbox.mail(TEAM, "Confirmed takeover of cat");
+
+    assert_eq!(
+        visit(&site.tracker, "POST", &format!("/confirm?token={}", sample("token").trim())).code(),
+        200
+    );
+    assert_eq!(site.states("ann", "devices")["Bulk Fetcher on Linux"], "familiar");
+    assert!(!site.tracker.log().contains("damaged"));
+}
+
+#[test]
+fn the_embedded_store_of_version_1_opens_whole() {
+    opens_whole(EMBEDDED, |site| drop(sqlite(&site.tracker, &sample("history.sql"))));
+}
+
+#[test]
+fn the_redis_keys_of_version_1_open_whole() {
+    opens_whole(REDIS, |site| {
+        for command in sample("redis.jsonl").lines() {
+            let words: Vec<String> = serde_json::from_str(command).unwrap();
+            site.redis(&Vec::from_iter(words.iter().map(String::as_str)));
+        }
+    });
+}
+
+#[test]
+fn wforce_reads_the_accounts_of_version_1() {
+    let redis = wforce_tests::Redis::start();
+    let account =
+        sample("redis.jsonl").lines().find(|line| line.contains("account:ann")).map(serde_json::from_str);
+    let words: Vec<String> = account.unwrap().unwrap();
+    redis.cli(&Vec::from_iter(words.iter().map(String::as_str)));
+    let node = wforce("", &redis_setting(&redis));
+    wforce_tests::wait_until("the flag", || is_flagged(&node, takeover("ann")));
+    assert!(!is_flagged(&node, login("ann", HOME, PHONE, 0.0)));
+}
