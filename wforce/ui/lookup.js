@@ -11,7 +11,7 @@ import { clock, number } from "./time.js";
 import {
   badge, button, card, confirmed, deadline, empty, hint, loader, notice, silentNodes, table, time, title,
 } from "./widgets.js";
-import { KINDS, LISTS, fieldInWords, reasonInWords, ruleInWords } from "./words.js";
+import { KINDS, LISTS, fieldInWords, isCount, reasonInWords, ruleInWords } from "./words.js";
 
 /** @import { Content } from "./dom.js" */
 /** @import { Lookup, Subject, Verdict, Visit } from "./types.js" */
@@ -75,11 +75,12 @@ function decisionsCard({ decisions, login }) {
 
 /** @type {(found: Lookup) => HTMLElement} */
 function countsCard({ counts }) {
-  const rows = counts.map(({ db, key, fields }) => [
-    foreign(key), foreign(db),
-    el("ul", { class: "counts" }, Object.entries(fields).filter(([, count]) => count !== 0).map(([name, count]) =>
-      el("li", { title: name }, foreign(fieldInWords(name)), " ", el("strong", {}, number(count))))),
-  ]);
+  // The subject's own key is shorter than those of its pairs.
+  const rows = counts.toSorted((a, b) => a.key.length - b.key.length).flatMap(({ db, key, fields }) => {
+    const items = Object.entries(fields).filter(([name, count]) => count !== 0 && isCount(name)).map(([name, count]) =>
+      el("li", { title: name }, foreign(fieldInWords(name)), " ", el("strong", {}, number(count))));
+    return items.length > 0 ? [[foreign(key), foreign(db), el("ul", { class: "counts" }, items)]] : [];
+  });
   return card("Counts", "What the policy remembers",
     rows.length > 0 ? table(["Key", "Database", "Counts"], rows, ROWS) : empty("None."));
 }

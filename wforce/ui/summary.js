@@ -41,7 +41,7 @@ export const until = (verdict) =>
 /** @type {(found: Lookup, verdicts: Verdict[]) => Content} */
 function names(found, verdicts) {
   const named = verdicts.filter((verdict) => counterpart(found, verdict));
-  const links = [...named.slice(0, NAMED), ...verdicts.filter((verdict) => !counterpart(found, verdict))]
+  const links = [...verdicts.filter((verdict) => !counterpart(found, verdict)), ...named.slice(0, NAMED)]
     .flatMap((verdict, index) => [index > 0 && ", ", counterpartLink(found, verdict)]);
   return [...links, named.length > NAMED && ` and ${number(named.length - NAMED)} more`];
 }

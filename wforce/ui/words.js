@@ -59,12 +59,18 @@ const FIELDS = new Map(Object.entries({
   refusedPasswords: "Passwords refused",
   blacklistings: "Blacklistings",
   accounts: "Accounts that log in here",
+  addresses: "Familiar addresses",
+  networks: "Familiar networks",
+  regions: "Familiar regions",
 }));
 
 const POLICY_REASON = /^standard policy: /;
 
 /** @type {(status: number) => Outcome} */
 export const outcomeOf = (status) => (status < 0 ? "refused" : status > 0 ? "delayed" : "allowed");
+
+/** @type {(field: string) => boolean} The standard policy also keeps times in its databases. */
+export const isCount = (field) => field !== "refusedAt" && field !== "resetAt";
 
 /** @type {(name: string) => string} */
 export const fieldInWords = (name) => FIELDS.get(name) ?? name;
