@@ -8,15 +8,15 @@ local config = {}
 
 ---@class Detection
 local DETECTION = {
-  threshold = 3,
-  -- The most that each new trait adds to the score.
-  limits = { country = 2.5, provider = 1.8, network = 0.4, device = 2 },
-  weights = { impossible_travel = 1.5, abusive_address = 2.5, after_failures = 1.5, denied_before = 3 },
+  threshold = 2,
+  -- The most that each trait adds to the score.
+  limits = { country = 1.4, provider = 1, network = 0.9, device = 2 },
+  weights = { impossible_travel = 1.5, abusive_address = 2.5, after_failures = 2, denied_before = 3 },
   travel_kmh = 900,
-  travel_slack_km = 500,
-  abusive_accounts = 10,
-  many_failures = 10,
-  incident_secs = 7 * 86400,
+  travel_slack_km = 300,
+  abusive_accounts = 4,
+  many_failures = 5,
+  incident_secs = 14 * 86400,
   quiet_secs = 3600,
 }
 

@@ -43,7 +43,8 @@ end
 ---@param settings Detection
 ---@return boolean
 local function repeats_an_incident(evidence, settings)
-  for index = 1, 3 do
+  -- A provider has many customers, so it ties a login to an incident only if the device is not new.
+  for index = 1, evidence.device.state == "new" and 2 or 3 do
     local trait = evidence[KINDS[index]]
     if trait.state == "suspect" and trait.idle_secs < settings.incident_secs then return true end
   end
@@ -61,15 +62,25 @@ local function is_under_suspicion(evidence)
   return false
 end
 
+---A visit to one of the owner's own networks clears a suspect device without an answer.
+---@param evidence Evidence
+---@return "learn"|"hold"
+local function in_a_familiar_network(evidence)
+  local network, state = evidence.network, evidence.device.state
+  -- A thief with the same carrier sooner or later lands in a network that the owner has passed through.
+  local is_own = not score.is_hopping(network) or 4 * network.days >= network.sibling_days
+  return (state == "denied" or state == "suspect" and not is_own) and "hold" or "learn"
+end
+
 ---@param evidence Evidence
 ---@param settings Detection
 ---@return "learn"|"hold"|Finding
 return function(evidence, settings)
   if not evidence.is_established then return "learn" end
+  if evidence.network.state == "familiar" then return in_a_familiar_network(evidence) end
   local total, signs = score.of(evidence, settings)
   if total >= settings.threshold then
     return repeats_an_incident(evidence, settings) and "hold" or finding_of(evidence, total, signs)
   end
-  -- Only a visit to one of the owner's own networks clears a device without an answer.
-  return evidence.network.state ~= "familiar" and is_under_suspicion(evidence) and "hold" or "learn"
+  return is_under_suspicion(evidence) and "hold" or "learn"
 end

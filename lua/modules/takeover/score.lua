@@ -5,6 +5,15 @@ local score = {}
 
 local log10, max, min, sqrt = math.log10, math.max, math.min, math.sqrt
 
+-- A thief can copy one habit, so none may outweigh the rest.
+local MOST_CREDIT = 0.3
+local HOPPING_NETWORKS = 4
+
+---Whether the account moves among this provider's networks, as a phone does.
+---@param network TraitEvidence
+---@return boolean
+function score.is_hopping(network) return network.siblings >= HOPPING_NETWORKS end
+
 ---@param trait TraitEvidence
 ---@param among integer The site's accounts under the trait's parent.
 ---@param limit number
@@ -17,9 +26,7 @@ local function surprise(trait, among, limit)
   -- An account that has had many values takes up another more readily.
   local openness = 0.5 * max(trait.siblings, 1)
   local from_owner = (trait.days + openness * on_site) / (max(trait.sibling_days, trait.days) + openness)
-  local ratio = log10(from_thief / from_owner)
-  -- What the owner has used is never held against a login.
-  return trait.state == "familiar" and max(-limit / 2, min(ratio, 0)) or min(ratio, limit)
+  return max(-MOST_CREDIT, min(log10(from_thief / from_owner), trait.state == "familiar" and limit / 2 or limit))
 end
 
 ---@param evidence Evidence
@@ -43,17 +50,18 @@ local function is_impossible_travel(evidence, settings)
   return evidence.travel_km > settings.travel_slack_km + settings.travel_kmh * evidence.travel_secs / 3600
 end
 
----The signs beyond the account's habits. None counts in a network that the account knows.
+---The signs beyond the account's habits.
 ---@param evidence Evidence
 ---@param settings Detection
 ---@return string[]
 local function signs(evidence, settings)
   local found, network = {}, evidence.network
   if evidence.device.state == "denied" or network.state == "denied" then found[1] = "denied_before" end
-  if network.state == "familiar" then return found end
   if is_impossible_travel(evidence, settings) then found[#found + 1] = "impossible_travel" end
   -- Many people behind one address make many honest mistakes.
-  if evidence.victims >= settings.abusive_accounts + network.site_accounts then found[#found + 1] = "abusive_address" end
+  if evidence.victims >= settings.abusive_accounts + network.site_accounts then
+    found[#found + 1] = "abusive_address"
+  end
   if evidence.failures >= settings.many_failures then found[#found + 1] = "after_failures" end
   return found
 end
@@ -62,10 +70,14 @@ end
 ---@param settings Detection
 ---@return number score, string[] signs
 function score.of(evidence, settings)
-  local total, found = of_traits(evidence, settings), signs(evidence, settings)
-  -- An attack on the account, or from its carrier's address, says little about the owner's own phone.
-  local share = evidence.provider.state == "familiar" and evidence.device.state == "familiar" and 0.5 or 1
-  for _, sign in ipairs(found) do total = total + settings.weights[sign] * (sign == "denied_before" and 1 or share) end
+  local found = signs(evidence, settings)
+  local looks_like_owner = evidence.device.state == "familiar" and evidence.provider.state == "familiar"
+  if looks_like_owner and found[1] ~= "denied_before" then
+    -- An attack on the account, or from a carrier's shared address, says nothing about a phone that hops.
+    if #found == 0 or score.is_hopping(evidence.network) then return 0, {} end
+  end
+  local total = of_traits(evidence, settings)
+  for _, sign in ipairs(found) do total = total + settings.weights[sign] end
   return total, found
 end
 

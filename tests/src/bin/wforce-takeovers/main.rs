@@ -13,9 +13,10 @@ mod world;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-const USAGE: &str = "usage: wforce-takeovers [--seeds 1,2,3] [--accounts 1000] [--days 120] [--detection LUA] [--modules FOLDER]
-  --accounts   from 10 to 100000
-  --days       from 40 to 600
+const USAGE: &str = "usage: wforce-takeovers [FLAG VALUE]...
+  --seeds      one for each site; 1,2,3
+  --accounts   of each site, from 10 to 100000; 1000
+  --days       from 40 to 600; 120
   --detection  settings to try, such as 'threshold = 3'
   --modules    Lua modules to use in place of the built-in ones, such as lua/modules
 The exit status is 1 if a target is missed.";

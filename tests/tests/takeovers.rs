@@ -1,0 +1,105 @@
+//! The detection: its targets on a small simulated site, and the promises that hold whatever the weights are.
+
+use std::process::Command;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde_json::{Value, json};
+use wforce_tests::{Daemon, run, wait_until};
+
+const PHONE: &str = r#""name" "iPhone Mail" "os" "iOS""#;
+const LAPTOP: &str = r#""name" "Thunderbird""#;
+
+fn simulate(flags: &[&str]) -> (bool, String) {
+    run(
+        Command::new(env!("CARGO_BIN_EXE_wforce-takeovers"))
+            .args(["--seeds", "1", "--days", "40"])
+            .args(flags),
+        "",
+    )
+}
+
+/// So few takeovers leave the rates uncertain by some points. docs/trackalert.md has the larger run.
+#[test]
+fn a_small_simulated_site_meets_the_targets() {
+    let (are_met, said) = simulate(&["--accounts", "350"]);
+    assert!(are_met, "{said}");
+    assert_eq!(said.lines().filter(|line| line.starts_with("met: ")).count(), 3, "{said}");
+}
+
+#[test]
+fn the_simulation_fails_a_policy_that_never_alerts() {
+    let (are_met, said) = simulate(&["--accounts", "15", "--detection", "threshold = 1000"]);
+    assert!(!are_met && said.contains("MISSED: 99%") && said.contains("met: alerts on"), "{said}");
+}
+
+/// A trackalert that has seen ann's phone at home, and in ten networks of a carrier. A /16 is a provider.
+struct Site(Daemon);
+
+impl Site {
+    fn start() -> Self {
+        let config = "require('config.trackalert_config').initConfig({})";
+        let mut site = Self(Daemon::prepare("trackalert", &["-D"], config));
+        site.0.start();
+        for days_ago in (1..=30).rev() {
+            site.report("ann", "10.1.0.1", PHONE, true, days_ago);
+            site.report("ann", &format!("10.2.{}.1", days_ago % 10), PHONE, true, days_ago);
+        }
+        site
+    }
+
+    fn report(&self, login: &str, remote: &str, device: &str, success: bool, days_ago: u32) {
+        let t = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs_f64()
+            - f64::from(days_ago) * 86_400.0;
+        let report = json!({
+            "login": login, "remote": remote, "protocol": "imap", "device_id": device, "success": success, "t": t,
+        });
+        self.0.call("report", report);
+    }
+
+    fn log_in(&self, remote: &str, device: &str) {
+        self.report("ann", remote, device, true, 0);
+        wait_until("the reports", || self.0.metric("report_queue_size") == 0.0);
+    }
+
+    fn alerts(&self) -> Vec<Value> {
+        self.0.call("getAlerts", json!({}))["alerts"].as_array().unwrap().clone()
+    }
+
+    fn state_of_laptop(&self) -> Value {
+        let answer = self.0.call("getDevices", json!({ "login": "ann" }));
+        answer["devices"].as_array().unwrap().iter().find(|it| it["name"] == "Thunderbird").unwrap()["state"]
+            .clone()
+    }
+}
+
+#[test]
+fn a_phone_hops_without_an_alert_even_while_its_account_and_its_address_are_under_attack() {
+    let site = Site::start();
+    for guess in 0..20 {
+        site.report("ann", "10.9.0.1", "", false, 0);
+        site.report(&format!("user{guess}"), "10.2.50.1", "", false, 0);
+    }
+    site.log_in("10.2.50.1", PHONE);
+    assert_eq!(site.alerts(), [Value::Null; 0]);
+    site.log_in("10.9.0.1", PHONE);
+    assert_eq!(site.alerts()[0]["reasons"], json!(["new_network", "new_provider", "after_failures"]));
+}
+
+#[test]
+fn a_suspect_device_is_cleared_at_home_but_not_in_the_carriers_networks() {
+    let site = Site::start();
+    site.log_in("10.2.50.1", LAPTOP);
+    (0..10).for_each(|network| site.log_in(&format!("10.2.{network}.7"), LAPTOP));
+    assert_eq!((site.alerts().len(), site.state_of_laptop()), (1, json!("suspect")));
+    site.log_in("10.1.0.1", LAPTOP);
+    assert_eq!((site.alerts().len(), site.state_of_laptop()), (1, json!("familiar")));
+}
+
+#[test]
+fn a_denied_device_is_not_cleared_even_at_home() {
+    let site = Site::start();
+    site.log_in("10.9.0.1", LAPTOP);
+    site.0.call("confirmAlert", json!({ "id": site.alerts()[0]["id"], "answer": "bad" }));
+    (0..3).for_each(|_| site.log_in("10.1.0.1", LAPTOP));
+    assert_eq!(site.state_of_laptop(), "denied");
+}
