@@ -1,0 +1,64 @@
+# The binaries come built and stripped.
+%global debug_package %{nil}
+%global __os_install_post %{nil}
+%global _build_id_links none
+%global _buildhost localhost
+%global source_date_epoch_from_changelog 0
+%global use_source_date_epoch_as_buildtime 1
+%global clamp_mtime_to_source_date_epoch 1
+%global __requires_exclude_from ^/usr/share/doc/
+
+Name: @PACKAGE@
+# weakforced's versions are higher than ours.
+Epoch: 1
+Version: @VERSION@
+Release: 1
+Summary: @SUMMARY@
+License: MIT OR Apache-2.0
+Packager: @PACKAGER@
+Requires(pre): /usr/sbin/useradd, /usr/sbin/groupadd
+Requires(post): coreutils
+Recommends: ca-certificates
+Provides: user(wforce), group(wforce)
+
+%description
+Login services such as Dovecot ask wforce before each login, and a Lua policy
+answers "go on", "wait" or "refuse".
+
+This package has the daemon @DAEMON@.
+
+%install
+cp -a "%{staged}/." "%{buildroot}"
+touch "%{buildroot}/etc/wforce/@DAEMON@.conf"
+
+%pre
+%include %{work}/functions.sh
+add_user
+
+%post
+%include %{work}/functions.sh
+set_up
+
+%preun
+%include %{work}/functions.sh
+if [ "$1" = 0 ] && has_systemd; then systemctl disable --now $unit || true; fi
+
+%postun
+%include %{work}/functions.sh
+if [ "$1" = 0 ]; then tell_wforce; fi
+
+%posttrans
+%include %{work}/functions.sh
+if has_systemd; then systemctl daemon-reload && systemctl try-restart $unit || true; fi
+tell_wforce
+
+%files
+%defattr(-, root, root, -)
+%dir /etc/wforce
+# Owning the path keeps rpm from removing a configuration that weakforced's package has put there.
+%ghost %config(noreplace) %attr(640, root, wforce) /etc/wforce/@DAEMON@.conf
+/usr/bin/*
+/usr/lib/systemd/system/@DAEMON@.service
+/usr/share/@PACKAGE@
+%doc /usr/share/man/man1/*
+%doc /usr/share/doc/@PACKAGE@
