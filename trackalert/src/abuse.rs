@@ -63,9 +63,10 @@ async fn compromised_logins(stores: &Stores, since: u64) -> Result<Vec<Value>> {
     let mut rows: Vec<_> =
         by_login.into_iter().map(|(login, alerts)| (rank(&alerts), login, alerts)).collect();
     rows.sort_by(|(a, ..), (b, ..)| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
-    let entry = |((is_confirmed, score), login, alerts): (_, String, Vec<Alert>)| {
+    let entry = |((is_confirmed, score), login, alerts): ((bool, f64), String, Vec<Alert>)| {
         let evidence: Vec<_> = alerts.iter().take(SHOWN_ALERTS).map(Alert::to_event).collect();
-        json!({ "login": login, "confirmed": bool::from(is_confirmed), "score": f64::from(score), "alerts": alerts.len(), "evidence": evidence })
+        let count = alerts.len();
+        json!({ "login": login, "confirmed": is_confirmed, "score": score, "alerts": count, "evidence": evidence })
     };
     Ok(rows.into_iter().map(entry).collect())
 }

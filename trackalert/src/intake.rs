@@ -112,7 +112,8 @@ impl Intake {
     /// Returns how many wait for the tracker.
     pub(crate) async fn wait_for_reports(&self) -> usize {
         loop {
-            match { self.untracked.lock().len() } {
+            let waiting = self.untracked.lock().len();
+            match waiting {
                 0 => self.arrived.notified().await,
                 waiting => return waiting,
             }

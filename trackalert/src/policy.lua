@@ -49,7 +49,9 @@ local tracker
 ---@param functions Tracker
 ---@param options? table
 function trackAccounts(functions, options)
-  for _, name in ipairs({ "describe", "assess", "write" }) do expect_function("trackAccounts." .. name, functions[name]) end
+  for _, name in ipairs({ "describe", "assess", "write" }) do
+    expect_function("trackAccounts." .. name, functions[name])
+  end
   host.track_accounts(options)
   tracker = functions
 end
@@ -135,5 +137,6 @@ end
 ---@param good_link? string
 ---@param bad_link? string
 function entries.write(name, language, event, good_link, bad_link)
-  return tracker.write(name, language, package.loaded["wforce.json"].decode(event), { good = good_link, bad = bad_link })
+  local links = { good = good_link, bad = bad_link }
+  return tracker.write(name, language, package.loaded["wforce.json"].decode(event), links)
 end

@@ -69,13 +69,12 @@ impl StatsDb {
     }
 
     /// Turns the text of a Lua address into its key.
-    pub(crate) fn address_key(&self, mut text: Vec<u8>) -> Vec<u8> {
+    pub(crate) fn address_key(&self, text: &[u8]) -> Vec<u8> {
         if self.v4_prefix.load(Relaxed) == 32 && !text.contains(&b':') {
-            text.extend_from_slice(b"/32");
-            return text;
+            return [text, b"/32"].concat();
         }
-        let parsed = str::from_utf8(&text).ok().and_then(|text| address::parse(text).ok());
-        parsed.map_or(text, |address| self.network_key(address.into()).into_bytes())
+        let parsed = str::from_utf8(text).ok().and_then(|text| address::parse(text).ok());
+        parsed.map_or_else(|| text.into(), |address| self.network_key(address.into()).into_bytes())
     }
 }
 

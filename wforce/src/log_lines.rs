@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use wforce_lists::Color;
 use wforce_model::text::{Quoted, Word};
-use wforce_model::{Attrs, Decision, Key, Login};
+use wforce_model::{Attrs, Decision, Key, Login, address};
 use wforce_service::logging::NOTICE;
 
 fn separated<T: Display>(items: impl Iterator<Item = T> + Clone) -> impl Display {
@@ -16,21 +16,29 @@ fn separated<T: Display>(items: impl Iterator<Item = T> + Clone) -> impl Display
     })
 }
 
-fn pair((name, value): &(String, String)) -> String {
-    format!("{}={}", Word(name), Quoted(value))
+fn pair((name, value): &(String, String)) -> impl Display {
+    fmt::from_fn(move |f| {
+        Word(name).fmt(f)?;
+        f.write_str("=")?;
+        Quoted(value).fmt(f)
+    })
 }
 
 fn attrs(attrs: &Attrs) -> impl Display {
     let lists = (attrs.lists.iter()).map(|(name, values)| {
         format!("{}=[{}]", Word(name), separated(values.iter().map(|value| Quoted(value))))
     });
-    separated(attrs.single.iter().map(pair).chain(lists))
+    separated(attrs.single.iter().map(|attr| pair(attr).to_string()).chain(lists))
 }
 
 fn attempt(lt: &Login<'_>) -> impl Display {
     fmt::from_fn(move |f| {
         let (login, protocol, device) = (Quoted(&lt.login), Quoted(&lt.protocol), Quoted(&lt.device_id));
-        write!(f, "remote=\"{}\" login={login} protocol={protocol} device_id={device} ", lt.remote)?;
+        write!(
+            f,
+            "remote=\"{}\" login={login} protocol={protocol} device_id={device} ",
+            address::to_text(lt.remote)
+        )?;
         let (session, device_attrs) = (Quoted(&lt.session_id), separated(lt.device_attrs.iter().map(pair)));
         write!(f, "session_id={session} device_attrs={{{device_attrs}}} attrs={{{}}}", attrs(&lt.attrs))
     })
@@ -38,7 +46,8 @@ fn attempt(lt: &Login<'_>) -> impl Display {
 
 pub(crate) fn allow(lt: &Login<'_>, decision: &Decision) {
     let Decision { status, log, attrs, .. } = decision;
-    let attrs: String = attrs.iter().map(|attr| pair(attr) + " ").collect();
+    let attrs =
+        fmt::from_fn(|f| attrs.iter().try_for_each(|attr| pair(attr).fmt(f).and_then(|()| f.write_str(" "))));
     log::info!(target: NOTICE, "allowLog {log}: allow=\"{status}\" {} rattrs={{{attrs}}}", attempt(lt));
 }
 

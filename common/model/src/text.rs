@@ -40,7 +40,7 @@ pub fn from_file(bytes: Vec<u8>) -> Vec<u8> {
     String::from_utf16_lossy(&units.iter().copied().map(decode).collect::<Vec<_>>()).into_bytes()
 }
 
-/// Shows text on one line: control characters are escaped.
+/// Shows text on one line: control characters, and those that turn text around, are escaped.
 pub struct OneLine<'a>(pub &'a str);
 
 /// Shows a value in double quotes, with quotes and control characters escaped and its length bounded.
@@ -52,8 +52,17 @@ impl Quoted<'_> {
 }
 
 fn escape(f: &mut fmt::Formatter<'_>, text: &str, also: &[char]) -> fmt::Result {
+    // No early exit, so that the compiler can look at many bytes at once.
+    let is_odd =
+        |byte: u8| !(b' '..=b'~').contains(&byte) | (!also.is_empty() & ((byte == b'"') | (byte == b'\\')));
+    if !text.bytes().fold(false, |found, byte| found | is_odd(byte)) {
+        return f.write_str(text);
+    }
     text.chars().try_for_each(|c| {
-        if c.is_control() || matches!(c, '\u{2028}' | '\u{2029}') || also.contains(&c) {
+        if c.is_control()
+            || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+            || also.contains(&c)
+        {
             write!(f, "{}", c.escape_default())
         } else {
             f.write_char(c)
@@ -81,7 +90,8 @@ pub struct Word<'a>(pub &'a str);
 impl Display for Word<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let special = |c: char| c.is_whitespace() || c.is_control() || c == '"';
-        if self.0.len() > Quoted::LIMIT || self.0.contains(special) {
+        let is_plain = self.0.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'"');
+        if self.0.len() > Quoted::LIMIT || (!is_plain && self.0.contains(special)) {
             Quoted(self.0).fmt(f)
         } else {
             f.write_str(self.0)

@@ -21,7 +21,12 @@ impl FromLua for Text {
     fn from_lua(value: Value, lua: &Lua) -> mlua::Result<Self> {
         match value {
             Value::Boolean(_) | Value::UserData(_) | Value::Error(_) => value.to_string().map(Self),
-            Value::String(_) | Value::Integer(_) | Value::Number(_) => {
+            // Lua writes larger ones with an exponent.
+            Value::Integer(number) if number.unsigned_abs() < 100_000_000_000_000 => {
+                Ok(Self(number.to_string()))
+            }
+            Value::String(text) => Ok(Self(text::clean(text.as_bytes().to_vec()))),
+            Value::Integer(_) | Value::Number(_) => {
                 mlua::BString::from_lua(value, lua).map(|bytes| Self(text::clean(bytes.into())))
             }
             _ => Err(expected("a string", &value)),
@@ -44,6 +49,7 @@ impl FromLua for Strings {
         match value {
             Value::Nil => {}
             Value::Table(table) => table.for_each(|name, value| {
+                pairs.reserve(if pairs.is_empty() { 12 } else { 1 });
                 pairs.push((text(name), text(value)));
                 Ok(())
             })?,
@@ -61,9 +67,8 @@ pub struct Address(pub IpAddr);
 impl FromLua for Address {
     fn from_lua(value: Value, _: &Lua) -> mlua::Result<Self> {
         match value {
-            Value::UserData(_) | Value::String(_) => {
-                address::parse(&value.to_string()?).map(Self).map_err(raise)
-            }
+            Value::String(text) => address::parse(&text.to_str()?).map(Self).map_err(raise),
+            Value::UserData(_) => address::parse(&value.to_string()?).map(Self).map_err(raise),
             _ => Err(expected("an address", &value)),
         }
     }

@@ -20,6 +20,9 @@ pub const NOTICE: &str = "wforce::notice";
 const MAX_QUEUED_BYTES: usize = 16 << 20;
 const MAX_LINE_BYTES: usize = 32 << 10;
 
+/// Between writes. Under attack every login is logged, and waking this thread for each would cost more than the login.
+const PAUSE: Duration = Duration::from_millis(10);
+
 static LOGGER: OnceLock<Logger> = OnceLock::new();
 
 #[derive(Clone, Copy, Debug)]
@@ -83,14 +86,17 @@ impl log::Log for Logger {
         if !self.enabled(record.metadata()) || (self.syslog.is_none() && self.stdout_level < Some(level)) {
             return;
         }
-        let mut text = record.args().to_string();
-        text.truncate(truncate(&text, MAX_LINE_BYTES).len());
+        let mut text = String::with_capacity(384);
+        let _ = std::fmt::write(&mut text, *record.args());
+        if text.len() > MAX_LINE_BYTES {
+            text = truncate(&text, MAX_LINE_BYTES).into();
+        }
         let mut queue = self.queue.lock();
         if queue.bytes > MAX_QUEUED_BYTES {
             self.dropped.fetch_add(1, Relaxed);
             return;
         }
-        queue.bytes += text.len() + size_of::<Line>();
+        queue.bytes += text.capacity() + size_of::<Line>();
         queue.lines.push(Line { level, at: Timestamp::now(), text });
         self.changed.notify_all();
     }
@@ -117,15 +123,22 @@ impl Logger {
                 log::warn!("{} log lines were dropped because the log could not keep up", dropped - reported);
                 reported = dropped;
             }
+            std::thread::sleep(PAUSE);
         }
     }
 
     /// Errors are ignored: there is nowhere left to report them.
     fn write(&self, lines: &[Line]) {
-        let mut out = Vec::new();
+        let (mut out, mut stamp) = (Vec::new(), (0, String::new()));
         for line in lines.iter().filter(|line| Some(line.level) <= self.stdout_level) {
             if self.has_timestamps {
-                let _ = write!(out, "{} ", line.at.utc().format("%Y-%m-%dT%H:%M:%S%.3fZ"));
+                if stamp.0 != line.at.0 / 1000 {
+                    stamp = (
+                        line.at.0 / 1000,
+                        line.at.utc().to_rfc3339_opts(chrono::SecondsFormat::Millis, true) + " ",
+                    );
+                }
+                out.extend_from_slice(stamp.1.as_bytes());
             }
             let _ = writeln!(out, "{}", OneLine(&line.text));
         }

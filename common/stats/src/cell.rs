@@ -3,6 +3,8 @@
 //! A cell is its field (1 byte), its form (1), the length of its data (2), its window (4), then the data.
 //! Numbers are little-endian. The outcome never depends on the order of additions.
 
+use std::borrow::Cow;
+
 use crate::{Accuracy, EXACT_VALUES, FieldKind, Member, countmin, hll};
 
 pub(crate) const HEADER: usize = 8;
@@ -177,11 +179,13 @@ fn distinct<'a>(cells: impl Iterator<Item = Cell<'a>> + Clone) -> i64 {
         }
     }
     if smallest_sketch < usize::MAX {
-        let mut registers = vec![0; smallest_sketch];
-        for cell in cells {
+        let is_base = |cell: &Cell<'_>| cell.form != Form::Members && cell.data.len() == smallest_sketch;
+        let base = cells.clone().find(is_base).map_or(&[][..], |cell| cell.data);
+        let mut registers = Cow::Borrowed(base);
+        for cell in cells.filter(|cell| !std::ptr::eq(cell.data, base)) {
             match cell.form {
-                Form::Members => members(cell.data).for_each(|hash| hll::insert(&mut registers, hash)),
-                _ => hll::merge(&mut registers, cell.data),
+                Form::Members => members(cell.data).for_each(|hash| hll::insert(registers.to_mut(), hash)),
+                _ => hll::merge(registers.to_mut(), cell.data),
             }
         }
         // A sketch exists only past the exact range, so the count never falls back into it.

@@ -29,7 +29,8 @@ pub(crate) fn estimate(registers: &[u8]) -> f64 {
             *sum += f32::from_bits((127 - u32::from(*rank)) << 23);
         }
     }
-    let empty = f64::from(registers.iter().map(|rank| u32::from(*rank == 0)).sum::<u32>());
+    let empty_in = |chunk: &[u8]| chunk.iter().fold(0u8, |empty, rank| empty + u8::from(*rank == 0));
+    let empty = f64::from(registers.chunks(128).map(|chunk| u32::from(empty_in(chunk))).sum::<u32>());
     let size = registers.len() as f64;
     let filled_sum = sums.iter().copied().map(f64::from).sum::<f64>() - empty;
     size * size / (2.0 * std::f64::consts::LN_2) / (size * sigma(empty / size) + filled_sum)

@@ -58,9 +58,14 @@ function lists.read(path, names)
   return found
 end
 
+---Every request asks, and a string crosses into the daemon faster than an address.
+---@param address Address|string
+---@return string
+local function text_of(address) return type(address) == "userdata" and address:tostring() or address end
+
 ---@param address Address
 ---@return boolean
-function lists.has_address(address) return current.ip_wl and current.ip_wl:match(address) end
+function lists.has_address(address) return current.ip_wl and current.ip_wl:match(text_of(address)) end
 
 ---@param address Address
 ---@return boolean

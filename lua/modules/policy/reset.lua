@@ -15,10 +15,12 @@ end
 
 ---@param key string
 ---@param time number
+---@return boolean is_new
 local function forgive_once(key, time)
-  if databases.resets:twGet(key, "resetAt") == time then return end
+  if databases.resets:twGet(key, "resetAt") == time then return false end
   databases.forgive(key)
   stamp(key, time)
+  return true
 end
 
 ---A database cannot list the addresses at which a login has counts. So a reset leaves its time, and each pair is
@@ -28,8 +30,10 @@ end
 function reset.catch_up(attempt)
   local time = databases.resets:twGet(attempt.account, "resetAt")
   if time == 0 then return 0 end
-  forgive_once(attempt.pair, time)
-  if attempt.place then forgive_once(attempt.place, time) end
+  for _, slot in ipairs({ "pair", "place" }) do
+    -- The writes of a look-up at the desk are dropped, so that reads a key with no counts instead.
+    if attempt[slot] and forgive_once(attempt[slot], time) and attempt.lt.attrs.desk_trial then attempt[slot] = "/" end
+  end
   return time
 end
 

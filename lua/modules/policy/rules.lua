@@ -175,7 +175,7 @@ local function add_smart_rules(policy)
   count("familiarGuesses", databases.guesses, "familiarGuesses", "place", "familiar")
   -- A surge is not this client's doing, so it is not held against it.
   add(policy, "strangerSurge", given.strangerSurge, {
-    test = function() return smart.surge(given.strangerSurge) end,
+    test = function(attempt) return smart.surge(given.strangerSurge, attempt.lt.t) end,
     key = "site", holds_secs = 300, is_uncounted = true, is_suspicious = true,
   }, "strangers")
 end

@@ -23,15 +23,15 @@ function smart.locate(attempt)
     return
   end
   attempt.place = attempt.wider .. ":" .. account
-  if familiar:twGet(account, "networks", attempt.wider) > 0 then
+  if familiar:twGet(account, "networks") == 0 then
+    attempt.unknown_account = account
+  elseif familiar:twGet(account, "networks", attempt.wider) > 0 then
     attempt.is_familiar = true
   elseif familiar:twGet(account, "regions", keys.region_of(attempt.wider)) > 0 then
     -- A phone moves among its provider's networks, and a botnet seldom has many hosts just there.
     attempt.known_account, attempt.user = keys.nearby(account), false
-  elseif familiar:twGet(account, "networks") > 0 then
-    attempt.known_account = account
   else
-    attempt.unknown_account = account
+    attempt.known_account = account
   end
 end
 
@@ -130,10 +130,18 @@ function smart.has_second_chance(settings, attempt)
     or databases.hour:twGet(attempt.network, "retriedGuesses") < limits.per_network
 end
 
+-- Past this the count is an estimate, which is slow to make, and is used for a tenth of a second.
+local EXACT_ACCOUNTS = 128
+local guessed_accounts, guessed_at = 0, 0
+
 ---@param given { threshold: number, per_login: number }
+---@param now number
 ---@return boolean, table?
-function smart.surge(given)
-  local count = databases.site:twGet("/", "guessedAccounts")
+function smart.surge(given, now)
+  if guessed_accounts <= EXACT_ACCOUNTS or now < guessed_at or now > guessed_at + 0.1 then
+    guessed_accounts, guessed_at = databases.site:twGet("/", "guessedAccounts"), now
+  end
+  local count = guessed_accounts
   if count <= given.threshold then return false end
   local threshold = math.floor(given.threshold + given.per_login * databases.site:twGet("/", "goodLogins"))
   return count > threshold, { count = count, threshold = threshold }

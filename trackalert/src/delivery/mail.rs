@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use lettre::address::Envelope;
 use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
@@ -81,6 +80,9 @@ pub(super) async fn send(
         )
     } else {
         let team = settings.team(parcel.is_report()).iter().map(|address| address.0.clone());
+        let team = team.filter(|member| {
+            parcel.address.as_deref().is_none_or(|own| own == AsRef::<str>::as_ref(&member.email))
+        });
         (team.collect(), policy.write(&parcel.name, "", &parcel.event, [None, None]).await)
     };
     let wording = wording.map_err(for_now)?;
@@ -97,22 +99,9 @@ pub(super) async fn send(
         .header(ContentType::TEXT_PLAIN)
         .body(wording.text)
         .map_err(|error| Refusal::ForGood(error.to_string()))?;
-    // One by one, as a server's refusal of one address would cost the others their mail.
-    let (transport, bytes, mut outcome) = (transport(email).map_err(for_now)?, message.formatted(), None);
-    for recipient in message.envelope().to() {
-        let envelope =
-            Envelope::new(Some(email.from.0.email.clone()), vec![recipient.clone()]).map_err(for_now)?;
-        match transport.send_raw(&envelope, &bytes).await {
-            Ok(_) => outcome = Some(Ok(())),
-            // 53x is about our credentials, which can be put right.
-            Err(error)
-                if error.is_permanent() && error.status().is_some_and(|code| u16::from(code) / 10 != 53) =>
-            {
-                log::warn!("the mail server refuses the mail {} for {recipient}: {error}", parcel.id);
-                outcome.get_or_insert(Err(Refusal::ForGood(error.to_string())));
-            }
-            Err(error) => return Err(for_now(error)),
-        }
-    }
-    outcome.unwrap_or(Ok(()))
+    transport(email).map_err(for_now)?.send(message).await.map(drop).map_err(|error| {
+        // 53x is about our credentials, which can be put right.
+        let is_final = error.is_permanent() && error.status().is_some_and(|code| u16::from(code) / 10 != 53);
+        if is_final { Refusal::ForGood(error.to_string()) } else { for_now(error) }
+    })
 }

@@ -43,6 +43,9 @@ impl Recipient {
 pub(crate) struct Parcel {
     pub id: String,
     pub to: Recipient,
+    /// For the team: which of its addresses, so that one that fails holds up no other. With none, all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    address: Option<String>,
     /// `alert`, `user_confirmation` or `abuse_report`.
     name: String,
     event: Value,
@@ -56,19 +59,17 @@ impl Parcel {
         // Nobody wants a mail to say that all is well.
         let is_news = event["user_confirmation"] != "good" && event["total"] != 0;
         let mails_owners = settings.alerts.email.as_ref().is_some_and(|email| email.to_owner);
-        let recipients = [
-            (Recipient::Webhook, settings.webhook(is_report).is_some()),
-            (Recipient::Team, is_news && !settings.team(is_report).is_empty()),
-            (Recipient::Owner, name == "alert" && mails_owners),
-        ];
-        let parcel = |(to, _)| Self {
-            id: format!("{id}-{}", to as u8),
-            to,
-            name: name.into(),
-            event: event.clone(),
-            created: now,
+        let parcel = |to: Recipient, suffix: &str, address| {
+            let (id, name, event) = (format!("{id}-{}{suffix}", to as u8), name.into(), event.clone());
+            Self { id, to, address, name, event, created: now }
         };
-        recipients.into_iter().filter(|(_, is_wanted)| *is_wanted).map(parcel).collect()
+        let team = settings.team(is_report).iter().enumerate().filter(|_| is_news);
+        let team = team
+            .map(|(n, member)| parcel(Recipient::Team, &format!("-{n}"), Some(member.0.email.to_string())));
+        let webhook = settings.webhook(is_report).map(|_| parcel(Recipient::Webhook, "", None));
+        team.chain(webhook)
+            .chain((name == "alert" && mails_owners).then(|| parcel(Recipient::Owner, "", None)))
+            .collect()
     }
 
     /// Empty for a report.

@@ -137,7 +137,8 @@ impl Embedded {
             for (login, account) in changes.accounts {
                 let sql = match account.revision {
                     1 => "INSERT OR IGNORE INTO accounts VALUES (?1, ?2, ?3, ?4)",
-                    _ => "UPDATE accounts SET revision = ?2, expires = ?3, record = ?4 WHERE login = ?1 AND revision = ?2 - 1",
+                    _ => "UPDATE accounts SET revision = ?2, expires = ?3, record = ?4
+                          WHERE login = ?1 AND revision = ?2 - 1",
                 };
                 must_write(run(db, sql, (login, account.revision, account.expires, encode(&account)))?)?;
             }
@@ -157,7 +158,8 @@ impl Embedded {
                 run(db, "INSERT INTO attempts VALUES (?, ?, ?)", (login, attempt.t, encode(&attempt)))?;
             }
             for alert in changes.alerts {
-                run(db, "REPLACE INTO alerts VALUES (?, ?, ?, ?)", (&alert.id, &alert.login, alert.attempt.t, encode(&alert)))?;
+                let values = (&alert.id, &alert.login, alert.attempt.t, encode(&alert));
+                run(db, "REPLACE INTO alerts VALUES (?, ?, ?, ?)", values)?;
             }
             for parcel in changes.parcels {
                 let values = (&parcel.id, parcel.to.channel(), parcel.login(), now, encode(&parcel));
@@ -190,7 +192,8 @@ impl Embedded {
         hours: RangeInclusive<u64>,
         limit: u32,
     ) -> Result<Vec<(String, u64)>> {
-        let sql = "SELECT address, sum(count) FROM failures WHERE hour BETWEEN ? AND ? GROUP BY 1 ORDER BY 2 DESC LIMIT ?";
+        let sql = "SELECT address, sum(count) FROM failures WHERE hour BETWEEN ? AND ?
+            GROUP BY 1 ORDER BY 2 DESC LIMIT ?";
         self.with(move |db| {
             let mut statement = db.prepare_cached(sql)?;
             let rows = statement.query_map((hours.start(), hours.end(), limit), |row| row.try_into())?;

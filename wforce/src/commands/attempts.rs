@@ -12,6 +12,8 @@ use crate::log_lines;
 use crate::node::Node;
 use crate::settings::Settings;
 
+const GO_ON: Reply = Reply::fixed_json(r#"{"msg":"","r_attrs":{},"status":0}"#);
+
 pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {
     let settings = &request.running.settings;
     let text = Body::decode(&request.body);
@@ -33,7 +35,7 @@ pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, F
     if !decision.attrs.is_empty() && request.user_agent().starts_with(b"dovecot/") {
         hide_from_dovecot(node, &mut decision);
     }
-    Ok(Reply::json(&decision))
+    Ok(if decision == Decision::default() { GO_ON } else { Reply::json(&decision) })
 }
 
 pub(super) async fn report(node: &Node, request: &Request<'_>) -> Result<Reply, Failure> {

@@ -117,6 +117,7 @@ async fn verdicts(
             Partner::Address(remote) => {
                 (&subject.name, Some(*remote).filter(|remote| *remote != address::UNKNOWN))
             }
+            Partner::Network => continue,
             Partner::Login(login) => (login, Some(subject.address())),
         };
         let Ok(lua) = request.lua(TRIALS_TIMEOUT).await else { break };

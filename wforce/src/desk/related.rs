@@ -17,6 +17,8 @@ const MAX_PAIRS: usize = 10_000;
 #[derive(Clone, PartialEq)]
 pub(super) enum Partner {
     Address(IpAddr),
+    /// Wider than one subscriber's.
+    Network,
     Login(String),
 }
 
@@ -41,7 +43,20 @@ impl Pairing {
 
     fn partner(&self, key: &[u8]) -> Option<Partner> {
         let Some(login) = &self.login else {
-            let login = self.starts.iter().find_map(|start| key.strip_prefix(start.as_bytes()))?;
+            let without_colon = || {
+                let address = self.starts.first()?.strip_suffix(':')?;
+                // What could be more of the address belongs to another one.
+                let goes_on = |byte: &u8| {
+                    if address.contains(':') { byte.is_ascii_hexdigit() } else { byte.is_ascii_digit() }
+                };
+                key.strip_prefix(address.as_bytes())
+                    .filter(|rest| rest.first().is_some_and(|byte| !goes_on(byte) && !b"/:.".contains(byte)))
+            };
+            let login = self
+                .starts
+                .iter()
+                .find_map(|start| key.strip_prefix(start.as_bytes()))
+                .or_else(without_colon)?;
             return Some(Partner::Login(String::from_utf8_lossy(login).into()));
         };
         let (start, end) = key.split_at(key.len().checked_sub(login.len())?);
@@ -53,9 +68,18 @@ impl Pairing {
         }
         let start = str::from_utf8(start).ok()?;
         let read = |text: &str| {
-            text.split('/').next()?.parse().ok().filter(|_| address::parse_network(text).is_ok())
+            let address: IpAddr = text.split('/').next()?.parse().ok()?;
+            let network = address::parse_network(text).ok()?;
+            Some(if subscriber(address.into()).contains(&network) {
+                Partner::Address(address)
+            } else {
+                Partner::Network
+            })
         };
-        start.strip_suffix(':').and_then(read).or_else(|| read(start)).map(Partner::Address)
+        // With no colon between the two, the start must not be a prefix length cut short, nor another login's pair.
+        let is_bare =
+            !start.contains('/') && start.rsplit_once(':').and_then(|(before, _)| read(before)).is_none();
+        start.strip_suffix(':').and_then(read).or_else(|| read(start).filter(|_| is_bare))
     }
 }
 

@@ -29,15 +29,28 @@ end
 ---@field private read_windows function
 ---@field private add function
 ---@field private reset function
+---@field private quick_read function
+---@field private quick_add function
 local db = host.methods("db")
+
+---@param handle StatsDB
+---@param code? integer
+---@param key Key
+---@param value? Key
+---@param seconds? number
+---@return integer
+local function read(handle, code, key, value, seconds)
+  local text, is_address = plain(key)
+  return handle.read(code, text, is_address, value and plain(value), seconds)
+end
 
 ---@param key Key
 ---@param field string
 ---@param value? Key
 ---@return integer
 function db:twGet(key, field, value)
-  local text, is_address = plain(key)
-  return self.read(self.codes[field], text, is_address, value and plain(value))
+  local code = self.codes[field]
+  return self.quick_read(code, key, value) or read(self, code, key, value)
 end
 
 ---@param key Key
@@ -46,8 +59,8 @@ end
 ---@param value? Key
 ---@return integer
 function db:twGetLast(key, field, seconds, value)
-  local text, is_address = plain(key)
-  return self.read(self.codes[field], text, is_address, value and plain(value), seconds)
+  local code = self.codes[field]
+  return self.quick_read(code, key, value, seconds) or read(self, code, key, value, seconds)
 end
 
 ---@param key Key
@@ -70,7 +83,9 @@ end
 ---@param value Key
 ---@param times? integer
 function db:twAdd(key, field, value, times)
-  local code, text, is_address = self.codes[field], plain(key)
+  local code = self.codes[field]
+  if self.quick_add(code, key, value, times) then return end
+  local text, is_address = plain(key)
   if code and code < FIRST_CODE_WITH_MEMBERS then
     self.add(code, text, is_address, nil, value and tonumber(value))
   else
@@ -97,7 +112,8 @@ function db:twResetField(key, field)
 end
 
 -- What a handle to an unknown database does.
-local NOTHING = { function() return 0 end, function() return {} end, function() end, function() end }
+local function nothing() end
+local NOTHING = { function() return 0 end, function() return {} end, nothing, nothing, nothing, nothing }
 
 ---@type table<string, StatsDB>
 local handles = {}
@@ -107,7 +123,8 @@ local handles = {}
 function getStringStatsDB(name)
   if handles[name] then return handles[name] end
   local handle, functions = host.handle("db", name), host.open_database(name)
-  handle.read, handle.read_windows, handle.add, handle.reset = unpack(functions or NOTHING)
+  handle.read, handle.read_windows, handle.add, handle.reset, handle.quick_read, handle.quick_add =
+    unpack(functions or NOTHING)
   handle.codes = {}
   if not functions then return handle end
   setmetatable(handle.codes, {

@@ -1,5 +1,5 @@
-//! The methods that read and write counts. A policy calls them many times a request, so `counts.lua` sorts out
-//! the arguments first, and only numbers and strings cross into Rust.
+//! The methods that read and write counts. `counts.lua` sorts out the arguments first, so that only numbers and
+//! strings cross into Rust. The usual calls take the way through `shortcuts`.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,7 +17,7 @@ use crate::node::Node;
 use crate::siblings::Siblings;
 
 /// Lua numbers are exact up to here.
-const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
+pub(super) const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
 
 pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
     library.section("Stats databases");
@@ -66,16 +66,17 @@ pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
                 .map(|()| None);
         };
         let access = Access { context: context.clone(), db, siblings: siblings.clone() };
-        lua.create_sequence_from(access.functions(lua)?).map(Some)
+        let shortcuts = super::shortcuts::create(lua, access.clone())?;
+        lua.create_sequence_from(access.functions(lua)?.into_iter().chain(shortcuts)).map(Some)
     });
 }
 
 /// One state's way to one database.
 #[derive(Clone)]
-struct Access {
-    context: Arc<Context>,
-    db: Arc<StatsDb>,
-    siblings: Arc<Siblings>,
+pub(super) struct Access {
+    pub context: Arc<Context>,
+    pub db: Arc<StatsDb>,
+    pub siblings: Arc<Siblings>,
 }
 
 /// A field's code, the key, and whether that is an address.
@@ -101,7 +102,7 @@ impl Access {
     fn key(&self, key: Option<BString>, is_address: bool) -> Result<Option<Vec<u8>>> {
         match key {
             None => self.context.mistake(format_args!("a key for {} is nil", self.db.name)).map(|()| None),
-            Some(key) if is_address => Ok(Some(self.db.address_key(key.into()))),
+            Some(key) if is_address => Ok(Some(self.db.address_key(&key))),
             Some(key) => Ok(Some(key.into())),
         }
     }

@@ -4,6 +4,7 @@ mod counts;
 mod databases;
 mod lists;
 mod policy;
+mod shortcuts;
 mod siblings;
 mod sinks;
 

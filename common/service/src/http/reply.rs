@@ -20,7 +20,9 @@ impl Reply {
     }
 
     pub fn json(value: &impl serde::Serialize) -> Self {
-        Self { content_type: JSON, body: serde_json::to_vec(value).expect("answers have string keys").into() }
+        let mut json = Vec::with_capacity(256);
+        serde_json::to_writer(&mut json, value).expect("answers have string keys");
+        Self { content_type: JSON, body: json.into() }
     }
 
     pub fn text(text: impl Into<Bytes>) -> Self {
