@@ -1,10 +1,10 @@
-//! What a person sees of the demo: Kibana's panels, the mail about a stolen password, and the web page.
+//! What a person sees of the demo: the dashboards, the mail about a stolen password, and the web page.
 
 use serde_json::json;
 use wforce_tests::{SearchServer, http, wait_for, wait_until};
 
 use crate::runner::Stack;
-use crate::{items, kibana, read, text};
+use crate::{items, kibana, monitoring, read, text};
 
 /// The account whose password the demo's thief has.
 const VICTIM: &str = "demo20@example.org";
@@ -12,7 +12,7 @@ const VICTIM: &str = "demo20@example.org";
 /// One test, as the whole stack is slow to start.
 #[test]
 fn demo_traffic_through_dovecot_fills_the_dashboards_the_mail_catcher_and_the_web_page() {
-    let stack = Stack::up(&["replfwd", "demo-traffic"]);
+    let mut stack = Stack::up(&["replfwd", "prometheus", "demo-traffic"]);
     // A round takes as long as its delayed logins.
     for round in 0..2 {
         stack.running["demo-traffic"].wait_for_log(&format!("round {round}:"));
@@ -23,6 +23,8 @@ fn demo_traffic_through_dovecot_fills_the_dashboards_the_mail_catcher_and_the_we
     assert_the_theft_is_mailed(&stack);
     assert_the_page_works_through_haproxy(&stack);
     assert_the_nodes_know_each_owners_device(&stack);
+    monitoring::assert_every_query_has_series(&stack);
+    monitoring::assert_a_dead_node_is_noticed(&mut stack);
 }
 
 fn assert_logstash_has_the_template_of_replfwd(server: &SearchServer) {

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::process::Command;
 
-use serde_json::{Value, json};
-use wforce_tests::{project_file, run, wait_until};
+use serde_json::Value;
+use wforce_tests::{project_file, run, wait_for, wait_until};
 
 use crate::runner::Stack;
 use crate::saved_objects::find_all;
@@ -20,7 +20,7 @@ fn api(stack: &Stack, request: &str, body: &str) -> Value {
 /// Waits until the expression gives series, and returns them.
 fn query(stack: &Stack, expression: &str) -> Value {
     let encoded: String = expression.bytes().map(|byte| format!("%{byte:02X}")).collect();
-    wforce_tests::wait_for(expression, || {
+    wait_for(expression, || {
         let series = api(stack, "POST /api/v1/query", &format!("query={encoded}"))["result"].take();
         series.get(0).is_some().then_some(series)
     })
@@ -69,12 +69,8 @@ fn assert_names_exist(stack: &Stack, expression: &str) {
     }
 }
 
-#[test]
-fn every_metric_of_the_dashboard_and_the_rules_exists_and_a_dead_node_is_noticed() {
-    let mut stack = Stack::up(&["haproxy", "replfwd", "trackalert", "prometheus"]);
-    let login = json!({ "login": "ann", "remote": "192.0.2.1", "success": true }).to_string();
-    assert_eq!(stack.ask("haproxy:8084", "client", "POST /command/report", &login).code(), 200);
-    query(&stack, "sum(up) == 5 and count(up) == 5");
+pub(crate) fn assert_every_query_has_series(stack: &Stack) {
+    query(stack, "sum(up) == 5 and count(up) == 5");
 
     let dashboard: Value = serde_json::from_str(&read("compose/grafana/dashboard.json")).unwrap();
     for source in find_all(&dashboard, "datasource") {
@@ -82,23 +78,25 @@ fn every_metric_of_the_dashboard_and_the_rules_exists_and_a_dead_node_is_noticed
     }
     for target in items(&dashboard["panels"]).flat_map(|panel| items(&panel["targets"])) {
         let expression = text(&target["expr"]).replace("$__rate_interval", "1m").replace("$__range", "1h");
-        assert_names_exist(&stack, &expression);
+        assert_names_exist(stack, &expression);
         let (series, legend) =
-            (query(&stack, &expression), target["legendFormat"].as_str().unwrap_or_default());
+            (query(stack, &expression), target["legendFormat"].as_str().unwrap_or_default());
         for label in legend.split("{{").skip(1).map(|rest| rest.split('}').next().unwrap()) {
             assert!(items(&series).all(|one| one["metric"][label].is_string()), "{label} in {expression}");
         }
     }
 
-    let rules = |stack: &Stack| api(stack, "GET /api/v1/rules", "")["groups"][0]["rules"].take();
-    for rule in items(&rules(&stack)) {
-        assert_names_exist(&stack, text(&rule["query"]));
+    let rules = || api(stack, "GET /api/v1/rules", "")["groups"][0]["rules"].take();
+    for rule in items(&rules()) {
+        assert_names_exist(stack, text(&rule["query"]));
     }
-    wait_until("every rule to run", || items(&rules(&stack)).all(|rule| rule["health"] == "ok"));
+    wait_until("every rule to run", || items(&rules()).all(|rule| rule["health"] == "ok"));
+}
 
+pub(crate) fn assert_a_dead_node_is_noticed(stack: &mut Stack) {
     stack.process("wforce-2").kill();
     let node = format!("127.0.0.1:{}", stack.port("wforce-2:8084"));
-    query(&stack, &format!(r#"ALERTS{{alertname="WforceDaemonDown",instance="{node}"}}"#));
+    query(stack, &format!(r#"ALERTS{{alertname="WforceDaemonDown",instance="{node}"}}"#));
 }
 
 #[test]
