@@ -1,7 +1,7 @@
 """An SMTP server for tests: smtp.py PORT none|starttls|tls
 
 It runs in a folder of its own, and writes each mail to inbox/ as JSON. With TLS it takes server.pem and server.key
-from there, and insists on a password. It has no mailbox named `nobody`.
+from there, and insists on a password. It has no mailbox `nobody`, and the mailbox `full` takes nothing.
 """
 
 import asyncio
@@ -23,6 +23,8 @@ class Handler:
     async def handle_RCPT(self, _: SMTP, __: Session, envelope: Envelope, address: str, ___: list[str]) -> str:
         if address.startswith("nobody@"):
             return "550 No such mailbox"
+        if address.startswith("full@"):
+            return "452 The mailbox is full"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 

@@ -1,5 +1,6 @@
 //! What trackalert offers a configuration of one's own, and its commands.
 
+use nix::sys::signal::Signal;
 use serde_json::json;
 use wforce_tests::http::basic;
 use wforce_tests::{Daemon, PASSWORD, wait_until};
@@ -70,6 +71,20 @@ fn schedules_run_survive_errors_and_follow_a_reload() {
 }
 
 #[test]
+fn a_stop_waits_for_neither_a_mute_receiver_nor_an_endless_background_function() {
+    let mut site = Site::start(
+        EMBEDDED,
+        "setBackground('endless', function() infoLog('begun', {}) while true do end end)
+         intervalScheduleBackgroundFunc('0:00:01', 'endless')",
+    );
+    site.hook.answer_with(None);
+    site.steal("ann");
+    site.tracker.wait_for_log("begun");
+    site.tracker.signal(Signal::SIGTERM);
+    assert!(site.tracker.wait().success());
+}
+
+#[test]
 fn the_console_endpoints_and_a_reload_work_beside_the_policy() {
     let endpoint = "setCustomEndpoint('echo', function(args) return true, args.attrs end)";
     let site = Site::start(EMBEDDED, endpoint);
@@ -91,7 +106,7 @@ fn the_console_endpoints_and_a_reload_work_beside_the_policy() {
     site.steal("bob");
     tracker.configure(&site.config(
         "settings.ignore = function(lt) return lt.login == 'monitor' end
-         settings.locate = function(lt) if lt.attrs.office then return { country = 'SE', city = lt.attrs.office } end end",
+         settings.locate = function(lt) return lt.attrs.office and { country = 'SE', city = lt.attrs.office } end",
     ));
     tracker.console("reloadConfig()");
     site.report([habits("monitor", 1), habits("cat", 1)].concat());

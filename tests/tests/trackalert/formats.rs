@@ -4,7 +4,7 @@
 //! webhook has left, nor the team's mail about that answer. Ann's takeover waits a second time, and bob's a first.
 
 use serde_json::json;
-use wforce_tests::project_file;
+use wforce_tests::{Redis, project_file, wait_until};
 
 use crate::inbox::{Inbox, TEAM, visit};
 use crate::site::*;
@@ -17,6 +17,13 @@ fn sample(name: &str) -> String {
     std::fs::read_to_string(project_file(&format!("tests/data/trackalert-1/{name}"))).unwrap()
 }
 
+fn fill(redis: &Redis) {
+    for command in sample("redis.jsonl").lines() {
+        let words: Vec<String> = serde_json::from_str(command).unwrap();
+        redis.cli(&Vec::from_iter(words.iter().map(String::as_str)));
+    }
+}
+
 fn opens_whole(stores: Stores, load: impl Fn(&Site)) {
     let inbox = Inbox::start("none");
     let mut site = Site::prepare(stores, &(inbox.settings() + FOR_GOOD));
@@ -24,7 +31,7 @@ fn opens_whole(stores: Stores, load: impl Fn(&Site)) {
     load(&site);
     site.tracker.start();
     site.wait_until_idle();
-    assert_eq!([OK, REPEATED].map(|series| site.tracker.metric(series)), [1.0, 1.0]);
+    assert_eq!([PROCESSED, REPEATED].map(|series| site.tracker.metric(series)), [1.0, 1.0]);
     let alerts = site.alerts("");
     assert_eq!(column(&alerts, "login"), json!(["bob", "cat", "ann"]));
     assert_eq!(column(&alerts, "user_confirmation"), json!(["none", "bad", "none"]));
@@ -56,22 +63,28 @@ fn the_embedded_store_of_version_1_opens_whole() {
 
 #[test]
 fn the_redis_keys_of_version_1_open_whole() {
-    opens_whole(REDIS, |site| {
-        for command in sample("redis.jsonl").lines() {
-            let words: Vec<String> = serde_json::from_str(command).unwrap();
-            site.redis(&Vec::from_iter(words.iter().map(String::as_str)));
-        }
-    });
+    opens_whole(REDIS, |site| fill(site.redis.as_ref().unwrap()));
 }
 
 #[test]
 fn wforce_reads_the_accounts_of_version_1() {
-    let redis = wforce_tests::Redis::start();
-    let account =
-        sample("redis.jsonl").lines().find(|line| line.contains("account:ann")).map(serde_json::from_str);
-    let words: Vec<String> = account.unwrap().unwrap();
-    redis.cli(&Vec::from_iter(words.iter().map(String::as_str)));
+    let redis = Redis::start();
+    fill(&redis);
     let node = wforce("", &redis_setting(&redis));
-    wforce_tests::wait_until("the flag", || is_flagged(&node, takeover("ann")));
+    wait_until("the flag", || is_flagged(&node, takeover("ann")));
     assert!(!is_flagged(&node, login("ann", HOME, PHONE, 0.0)));
+}
+
+#[test]
+fn what_is_damaged_holds_up_nothing_else() {
+    let mut site = Site::prepare(EMBEDDED, FOR_GOOD);
+    site.tracker.write("state/waiting", sample("waiting") + "{ half a line");
+    sqlite(&site.tracker, &(sample("history.sql") + "UPDATE accounts SET record = '{' WHERE login = 'ann';"));
+    site.tracker.start();
+    site.wait_until_idle();
+    assert_eq!(column(&site.alerts("bob"), "remote"), json!([JAPAN]));
+    site.tracker.wait_for_log("some of its lines cannot be read");
+    site.tracker.wait_for_log("a stored record that is damaged");
+    site.report([login("ann", BRAZIL, LAPTOP, 0.0)]);
+    assert_eq!(site.states("ann", "devices"), json!({ "Thunderbird on Windows": "familiar" }));
 }

@@ -74,15 +74,16 @@ fn mail_waits_rather_than_go_unprotected_and_holds_up_no_webhook() {
 }
 
 #[test]
-fn a_mailbox_that_does_not_exist_costs_nobody_else_a_mail() {
+fn a_mailbox_that_is_missing_or_full_neither_costs_the_others_a_mail_nor_repeats_it() {
     let inbox = Inbox::start("none");
-    let site = Site::start(
-        EMBEDDED,
-        &format!("{} email.to = {{ 'nobody@example.org', '{TEAM}' }}", inbox.settings()),
-    );
+    let team =
+        format!("email.to = {{ 'nobody@example.org', 'first@example.org', 'full@example.org', '{TEAM}' }}");
+    let site = Site::start(EMBEDDED, &(inbox.settings() + &team));
     site.steal("nobody");
-    wait_until("both to be settled", || deliveries(&site, "ok") + deliveries(&site, "dropped") == 2.0);
-    assert_eq!(column(&inbox.all().into(), "recipients"), json!([[TEAM]]));
+    wait_until("a retry", || deliveries(&site, "error") >= 2.0);
+    let mut recipients = Vec::from_iter(inbox.all().iter().map(|mail| mail["recipients"].clone()));
+    recipients.sort_by_key(Value::to_string);
+    assert_eq!(recipients, [json!([TEAM]), json!(["first@example.org"])]);
     site.tracker.wait_for_log("No such mailbox");
 }
 

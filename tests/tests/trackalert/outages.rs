@@ -4,8 +4,8 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
-use serde_json::{Value, json};
-use wforce_tests::{Nats, wait_until};
+use serde_json::json;
+use wforce_tests::{Nats, Redis, wait_for, wait_until};
 
 use crate::site::*;
 
@@ -41,7 +41,7 @@ fn reports_wait_across_a_stop(stores: Stores, set_away: impl Fn(&mut Site, bool)
     assert_caught_up(&site);
     site.tracker.wait_for_log("storing reports works again");
     wait_until("the file to go", || !site.tracker.file("state/waiting").exists());
-    assert!(!site.tracker.log().contains(wforce_tests::Redis::PASSWORD));
+    assert!(!site.tracker.log().contains(Redis::PASSWORD));
 }
 
 fn set_redis_away(site: &mut Site, is_away: bool) {
@@ -104,32 +104,26 @@ fn the_bus_keeps_reports_through_a_stop_an_outage_and_a_crash() {
 
 #[test]
 fn an_alert_waits_for_its_receiver_across_a_crash() {
-    for stores in [EMBEDDED, REDIS] {
+    // Redis lends a message in flight for a minute, so there the crash comes between two attempts.
+    for (stores, code) in [(EMBEDDED, None), (REDIS, Some(503))] {
         let mut site = Site::start(stores, "");
-        site.hook.answer_with(Some(503));
+        site.hook.answer_with(code);
         let alert = site.steal("ann");
-        site.tracker.wait_for_log("sending by webhook is failing");
-        // This is answered after the failure has been noted in the store.
-        wait_until("a retry to be planned", || match stores.redis {
-            true => site.redis(&["zcount", "wfta:1:due:webhook", "0", &soon()]) == "1",
-            false => sqlite(&site.tracker, &format!("SELECT due < {} FROM parcels", soon())) == "1\n",
+        wait_until("an attempt", || !site.hook.attempts().is_empty());
+        wait_until("a retry to be planned", || {
+            !stores.redis
+                || site.redis(&["zcount", "wfta:1:due:webhook", "0", &(now() + 30.0).to_string()]) == "1"
         });
         site.tracker.kill();
+        let before = site.hook.attempts();
         site.hook.answer_with(Some(200));
         site.tracker.start();
-        assert_eq!(site.hook.first("alert"), alert);
-        let attempts = site.hook.attempts();
-        assert!(
-            attempts
-                .iter()
-                .all(|it| it.headers["x-wforce-delivery"] == attempts[0].headers["x-wforce-delivery"])
+        let again = wait_for("another attempt", || site.hook.attempts().get(before.len()).cloned());
+        assert_eq!(
+            (again.json(), &again.headers["x-wforce-delivery"]),
+            (alert, &before[0].headers["x-wforce-delivery"])
         );
     }
-}
-
-/// Before the lease on a message in flight would end.
-fn soon() -> String {
-    login("", "", "", -30.0)["t"].to_string()
 }
 
 #[test]
@@ -178,7 +172,7 @@ fn an_answer_does_not_wait_for_a_search_server_that_hangs() {
     site.send(&[takeover("newcomer")]);
     let _unanswered = mute.accept().unwrap();
     site.answer(&alert, "bad");
-    assert_eq!(site.hook.first("user_confirmation")["user_confirmation"], Value::from("bad"));
+    assert_eq!(site.hook.first("user_confirmation")["user_confirmation"], "bad");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde_json::{Value, json};
-use wforce_tests::{Daemon, Receiver, Redis, project_file, run, wait_until};
+use wforce_tests::{Daemon, Nats, Receiver, Redis, project_file, run, wait_until};
 
 use crate::history::History;
 
@@ -16,12 +16,16 @@ pub(crate) const FETCHER: &str = r#""name" "Bulk Fetcher" "version" "1.0" "os" "
 pub(crate) const LAPTOP: &str = r#""name" "Thunderbird" "version" "128.0" "os" "Windows""#;
 pub(crate) const HOUR: f64 = 3600.0;
 pub(crate) const DAY: f64 = 24.0 * HOUR;
-pub(crate) const OK: &str = r#"reports_total{status="processed"}"#;
+pub(crate) const PROCESSED: &str = r#"reports_total{status="processed"}"#;
 pub(crate) const REPEATED: &str = r#"reports_total{status="repeated"}"#;
+
+pub(crate) fn now() -> f64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs_f64()
+}
 
 /// A successful login, some seconds ago.
 pub(crate) fn login(name: &str, remote: &str, device: &str, ago: f64) -> Value {
-    let t = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_micros() as f64 / 1e6 - ago;
+    let t = now() - ago;
     json!({ "login": name, "remote": remote, "device_id": device, "protocol": "imap", "success": true, "t": t })
 }
 
@@ -67,7 +71,10 @@ pub(crate) fn trackalert(config: &str) -> Daemon {
 /// Runs SQL on the embedded store.
 #[track_caller]
 pub(crate) fn sqlite(tracker: &Daemon, sql: &str) -> String {
-    let (has_worked, said) = run(Command::new("sqlite3").arg(tracker.file("state/history.sqlite")), sql);
+    let (has_worked, said) = run(
+        Command::new("sqlite3").args(["-cmd", ".timeout 10000"]).arg(tracker.file("state/history.sqlite")),
+        sql,
+    );
     assert!(has_worked, "{said}");
     said
 }
@@ -199,7 +206,7 @@ impl Site {
     }
 }
 
-pub(crate) fn join(nats: &wforce_tests::Nats, node: &str) -> String {
+pub(crate) fn join(nats: &Nats, node: &str) -> String {
     format!("natsConnect({{ urls = {{ 'nats://127.0.0.1:{}' }}, node = '{node}' }})\n", nats.0.port)
 }
 

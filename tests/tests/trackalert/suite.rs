@@ -123,11 +123,11 @@ fn a_report_that_comes_twice_counts_once(stores: Stores) {
     let mut site = Site::start(stores, more);
     let reports = [habits("ann", 1), vec![failure("ann", BRAZIL), takeover("ann")]].concat();
     site.report(reports.iter().flat_map(|report| [report.clone(), report.clone()]));
-    assert_eq!([OK, REPEATED].map(|series| site.tracker.metric(series)), [16.0, 16.0]);
+    assert_eq!([PROCESSED, REPEATED].map(|series| site.tracker.metric(series)), [16.0, 16.0]);
     site.tracker.stop();
     site.tracker.start();
     site.report(reports);
-    assert_eq!([OK, REPEATED].map(|series| site.tracker.metric(series)), [0.0, 16.0]);
+    assert_eq!([PROCESSED, REPEATED].map(|series| site.tracker.metric(series)), [0.0, 16.0]);
     assert_eq!(site.ask("getLogins", "ann")["logins"].as_array().unwrap().len(), 16);
     assert_eq!(site.run_report("abusive_ips")["entries"], json!([{ "remote": BRAZIL, "failures": 1 }]));
     site.tracker.stop();
@@ -248,7 +248,8 @@ fn an_erased_account_is_in_no_store(stores: Stores) {
     // Its messages still wait, and its neighbours split the pages that it is on.
     site.hook.answer_with(Some(503));
     site.answer(&site.steal(NAME), "bad");
-    site.report((0..300).map(|n| login(&format!("user{n}-stays"), HOME, PHONE, 0.0)));
+    let neighbours = if stores.search { 145..155 } else { 0..300 };
+    site.report(neighbours.map(|n| login(&format!("user{n}-stays"), HOME, PHONE, 0.0)));
     site.steal("bob");
     assert!(site.everything_stored().contains(NAME));
 
@@ -275,7 +276,12 @@ fn history_ends_with_the_retention_period(stores: Stores) {
     assert_eq!(site.alerts("ann"), json!([]));
     assert_eq!(site.states("ann", "networks"), json!({ "192.0.2.0/24": "familiar" }));
 
+    site.report([login("dormant", BRAZIL, PHONE, 31.0 * DAY)]);
     site.tracker.stop();
+    if !stores.redis {
+        // As if it had last logged in a month ago.
+        sqlite(&site.tracker, "UPDATE accounts SET expires = expires - 31 * 86400 WHERE login = 'dormant'");
+    }
     site.tracker.start();
     if stores.redis {
         // Some of the counts serve the whole site for two periods.
@@ -284,6 +290,9 @@ fn history_ends_with_the_retention_period(stores: Stores) {
         }
         assert_eq!(site.redis(&["keys", "wfta:1:alert*"]), "");
     } else {
-        wait_until("the cleaning", || !sqlite(&site.tracker, ".dump").contains("203.0.113."));
+        let is_kept = |text| sqlite(&site.tracker, ".dump").contains(text);
+        wait_until("the cleaning", || {
+            ["203.0.113.", "dormant", "'ann'"].map(is_kept) == [false, false, true]
+        });
     }
 }

@@ -46,7 +46,7 @@ fn a_report_that_comes_by_webhook_and_by_the_bus_counts_once() {
     );
     let node = wforce(&join(&nats, "w"), &hook);
     (0..50).for_each(|n| node.fail(&format!("user{n}"), JAPAN, n));
-    let counts = || [OK, REPEATED].map(|series| site.tracker.metric(series));
+    let counts = || [PROCESSED, REPEATED].map(|series| site.tracker.metric(series));
     wait_until("both copies", || counts().iter().sum::<f64>() >= 100.0);
     site.wait_until_idle();
     assert_eq!(counts()[0], 50.0);
@@ -78,13 +78,13 @@ fn several_share_the_work_with_one_alert_for_a_login_and_one_run_of_a_report() {
     let mut other = trackalert(&site.config(&more("b")));
     let (node, names) = (wforce(&join(&nats, "w"), ""), Vec::from_iter((0..20).map(|n| format!("user{n}"))));
     site.report(names.iter().flat_map(|name| habits(name, 1)));
-    let mut sent = site.tracker.metric(OK);
+    let mut sent = site.tracker.metric(PROCESSED);
     let before = sent;
     wait_until("each to read from the bus", || {
         names.iter().for_each(|name| drop(node.call("report", takeover(name))));
         sent += 20.0;
-        wait_until("the reports", || site.tracker.metric(OK) + other.metric(OK) == sent);
-        site.tracker.metric(OK) > before && other.metric(OK) > 0.0
+        wait_until("the reports", || site.tracker.metric(PROCESSED) + other.metric(PROCESSED) == sent);
+        site.tracker.metric(PROCESSED) > before && other.metric(PROCESSED) > 0.0
     });
     // Over HTTP both may get one login's reports at the same moment.
     let more_names = Vec::from_iter((20..40).map(|n| format!("user{n}")));
@@ -94,7 +94,7 @@ fn several_share_the_work_with_one_alert_for_a_login_and_one_run_of_a_report() {
             tracker.call("report", takeover(name));
         }
     }
-    site.hook.wait_for("abuse_report", 3);
+    site.hook.wait_for("abuse_report", 4);
     other.stop();
     site.wait_until_idle();
     let alerts = site.hook.wait_for("alert", 40);
