@@ -1,0 +1,65 @@
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+use wforce_tests::{Daemon, Nats, wait_for, wait_until};
+
+use crate::{guess, rows, status, thresholds};
+
+/// The permissions that docs/cluster.md gives a node.
+const USER: &str = r#"authorization { users = [{ user: wforce, password: secret, permissions: {
+  publish: ["wforce.default.>", "_INBOX.>", "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*",
+            "$JS.API.CONSUMER.CREATE.>", "$JS.API.CONSUMER.MSG.NEXT.>"]
+  subscribe: ["wforce.default.>", "_INBOX.>"] } }] }"#;
+
+fn totals(overview: &Value) -> [u64; 3] {
+    let steps = overview["series"].as_array().unwrap();
+    ["allowed", "delayed", "refused"].map(|name| steps.iter().map(|step| step[name].as_u64().unwrap()).sum())
+}
+
+#[test]
+fn one_node_shows_the_traffic_of_all_unblocks_on_all_and_names_a_silent_one() {
+    let nats = Nats::start(&Nats::old(), USER);
+    let [a, b] = ["a", "b"].map(|name| {
+        let url = format!("nats://wforce:secret@127.0.0.1:{}", nats.0.port);
+        let node = Daemon::wforce(&format!(
+            "natsConnect({{ urls = {{ '{url}' }}, node = '{name}' }}) {}",
+            thresholds(":")
+        ));
+        node.wait_until_ready();
+        node
+    });
+    assert_eq!(status(&a, "ann", "192.0.2.1"), 0);
+    guess(&b, "ann", "2001:db8::1", 3);
+    assert_eq!(status(&b, "ann", "2001:db8::1"), 3);
+    guess(&a, "ann", "2001:db8::2", 6);
+    assert_eq!(status(&a, "ann", "192.0.2.2"), -1);
+    wait_until("the counts to reach b", || b.counts("ann")["guesses"] == 6);
+    assert_eq!(status(&b, "ann", "192.0.2.3"), -1);
+
+    let overview_of = |nodes: u64| {
+        wait_for("the overview", || Some(a.get("overview").json()).filter(|seen| seen["nodes"] == nodes))
+    };
+    let overview = overview_of(2);
+    assert_eq!((totals(&overview), &overview["silent_nodes"]), ([1, 1, 2], &json!([])));
+    let [rules, addresses, logins] =
+        ["rules", "addresses", "logins"].map(|list| rows(&overview[list], &["name", "count"]));
+    // Two names share a slot once in 2,048 times, and then take counts off each other.
+    assert!(rules == ["login 2", "pair 1"] || rules == ["login 1"], "{rules:?}");
+    assert_eq!((addresses, logins), (vec!["2001:db8::/64 9".into()], vec!["ann 9".into()]));
+    let found = wait_for("both nodes' decisions", || {
+        Some(a.call("lookup", json!({ "login": "ann" }))).filter(|found| found["silent_nodes"] == json!([]))
+    });
+    assert_eq!(
+        rows(&found["decisions"], &["remote", "rule"]),
+        ["192.0.2.3 login", "192.0.2.2 login", "2001:db8::1 pair", "192.0.2.1 "]
+    );
+
+    let pair = json!({ "ip": "2001:db8::1", "login": "ann" });
+    wait_until("the counts to reach a", || a.call("getDBStats", pair.clone())["stats"]["DB"]["guesses"] == 3);
+    b.signal(Signal::SIGSTOP);
+    let overview = overview_of(1);
+    assert_eq!((totals(&overview), &overview["silent_nodes"]), ([1, 0, 1], &json!(["b"])));
+    assert_eq!(a.call("unblock", json!({ "login": "ann" }))["silent_nodes"], json!(["b"]));
+    b.signal(Signal::SIGCONT);
+    wait_until("b to let ann in", || status(&b, "ann", "2001:db8::1") == 0);
+    overview_of(2);
+}
