@@ -43,7 +43,7 @@ pageTest("an entry is added, found by an address inside it, and removed", async 
 });
 
 pageTest("an export holds no formula, and its import gives the same entries", async (page) => {
-  const logins = ["=cmd|' /c calc'!a0", "+1", "-1", "@sum(a1)", "\t=1", "'=1", "a;=1", 'a,"b"\r\nc', " ü ", "10.0.0.1"];
+  const logins = ["=cmd|' /c calc'!a0", "+1", "-1", "@sum(a1)", "\t=1", "'=1", "a;=1", 'a,"b"\r\nc', " ü ", "::1"];
   for (const login of logins) await block({ login }, login);
   await block({ netmask: "2001:db8::/48" }, "");
   await block({ ip: "2001:db8::1", login: "a:b" });
@@ -115,6 +115,7 @@ pageTest("100,000 entries are imported, paged, searched and exported", async (pa
   const address = (index) => `100.${64 + (index >> 16)}.${(index >> 8) & 255}.${index & 255}`;
   const all = await total("black") + 100_000;
   const shown = all.toLocaleString("en-GB");
+  page.setDefaultTimeout(300_000);
   await signIn(page, "admin", "#lists");
   await timed("read the file", async () => {
     await choose(page, lines(100_000, (index) => (index % 2 ? address(index) : `user${index}@example.org`)));

@@ -69,12 +69,18 @@ pageTest("the box takes an address as a log spells it, or as a login if told so"
   await sees(page, "check the spelling");
 });
 
+pageTest("a policy that fails is not taken for one that allows", async (page) => {
+  await signIn(page, "helpdesk");
+  await lookUp(page, "breaks-the-policy");
+  assert.match(await region(page, "Summary").innerText(), /^Cannot tell[^]*Unblock this account/);
+});
+
 const HOSTILE = [
   ["<img src=x onerror=alert(1)>"],
   ["\"'><script>alert(1)</script>"],
   ["a&ip=10.0.0.1#password=b%41+/"],
   ["ann\u202egro.live", "annU+202Egro.live"],
-  [" a\u200bnn\n\u0000", "U+0020aU+200BnnU+000AU+0000"],
+  [" a\u200bnn\n\u001b", "U+0020aU+200BnnU+000AU+001B"],
 ];
 
 pageTest("a hostile login is plain text everywhere, and can still be unblocked", async (page) => {

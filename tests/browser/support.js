@@ -6,7 +6,7 @@ import { delimiter, join } from "node:path";
 import { after, test } from "node:test";
 import { chromium } from "playwright-core";
 
-export const { WFORCE_URL, WFORCE_PASSWORD, TRACKALERT_URL } = process.env;
+export const { WFORCE_URL, WFORCE_PASSWORD } = process.env;
 export const PAGE = `${WFORCE_URL}/ui/`;
 
 const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium")).find(existsSync);
@@ -27,13 +27,14 @@ export async function call(command, body, url = WFORCE_URL) {
   return answer;
 }
 
-export const allow = async (login, remote) => (await call("allow", { login, remote, protocol: "imap" })).status;
+export const allow = async (login, remote, url) =>
+  (await call("allow", { login, remote, protocol: "imap" }, url)).status;
 export const block = (key, reason = "by hand") => call("addBLEntry", { ...key, expire_secs: 7200, reason });
 
 /** Guesses at an account until the standard policy refuses it. */
-export async function lockOut(login, remote) {
-  for (let guess = 0; guess < 10; guess++) await call("report", { login, remote, pwhash: `${guess}`, success: false });
-  assert.equal(await allow(login, remote), -1);
+export async function lockOut(login, remote, url) {
+  for (const pwhash of "0123456789") await call("report", { login, remote, pwhash, success: false }, url);
+  assert.equal(await allow(login, remote, url), -1);
 }
 
 export async function until(what, condition) {
@@ -60,7 +61,7 @@ export function pageTest(name, run, { failures, ...options } = {}) {
     try {
       await run(page);
     } catch (error) {
-      console.error(problems, await page.locator("body").innerText());
+      console.error(problems, (await page.locator("body").innerText()).replace(/\s+/g, " ").slice(0, 3000));
       throw error;
     } finally {
       await context.close();

@@ -1,0 +1,19 @@
+import assert from "node:assert/strict";
+import { allow, lockOut, lookUp, pageTest, press, region, sees, signIn, until } from "./support.js";
+
+const { OTHER_URL } = process.env;
+
+pageTest("an account that one node refused is explained and unblocked on the other", async (page) => {
+  await lockOut("ann", "192.0.2.1", OTHER_URL);
+  await until("the counts to arrive", async () => await allow("ann", "203.0.113.1") === -1);
+  await signIn(page, "helpdesk");
+  await sees(region(page, "Attacking addresses"), "192.0.2.1");
+  await region(page, "Cluster").getByRole("row", { name: /^here \(this node\) Ready/ }).waitFor();
+  await region(page, "Cluster").getByRole("row", { name: /^there Ready/ }).waitFor();
+
+  await lookUp(page, "ann");
+  assert.match(await region(page, "Recent decisions").innerText(), /192\.0\.2\.1\s+imap\s+Refused/);
+  await press(page, "Unblock this account");
+  await sees(page, "Unblocked.");
+  await until("the other node to let her in", async () => await allow("ann", "192.0.2.1", OTHER_URL) === 0);
+});
