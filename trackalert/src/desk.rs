@@ -150,7 +150,8 @@ impl Trackalert {
                 matches!(said, Confirmation::None | Confirmation::Good)
                     && sighting.value(Kind::Device) == device
             });
-            let filters = uses.map(|((lt, _), _)| [term("device_id", lt.device_id), term("protocol", lt.protocol)]);
+            let filters =
+                uses.map(|((lt, _), _)| [term("device_id", lt.device_id), term("protocol", lt.protocol)]);
             ids.extend(filters.map(|filter| json!({ "bool": { "filter": filter } })));
             if !ids.is_empty() {
                 let uses = json!({ "bool": { "should": ids, "must_not": term("user_confirmation", "bad") } });

@@ -48,7 +48,7 @@ impl Attrs {
 }
 
 /// A JSON object whose values are read on demand. Null counts as missing.
-pub struct Body<'a>(Vec<(Cow<'a, str>, &'a RawValue)>);
+pub struct Body<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 impl<'a> Body<'a> {
     /// Makes raw bytes fit for [`Body::parse`]: valid UTF-8, with no raw control character in a string.
@@ -60,6 +60,9 @@ impl<'a> Body<'a> {
     }
 
     pub fn parse(text: &'a str) -> Result<Self, BadInput> {
+        if let Some(members) = plain_members(text) {
+            return Ok(Self(members));
+        }
         serde_json::from_str(text)
             .map_err(|error| BadInput(format!("the body must be a JSON object: {error}")))
     }
@@ -67,7 +70,7 @@ impl<'a> Body<'a> {
     /// A member's JSON, unless it is missing or null.
     pub fn get(&self, name: &str) -> Option<&'a str> {
         let (_, value) = self.0.iter().rev().find(|(key, _)| key == name)?;
-        Some(value.get()).filter(|json| *json != "null")
+        Some(*value).filter(|json| *json != "null")
     }
 
     /// Empty if missing. Numbers and booleans count as their text.
@@ -93,7 +96,11 @@ impl<'a> Body<'a> {
 
     /// False if missing.
     pub fn flag(&self, name: &str) -> Result<bool, BadInput> {
-        let text = self.get(name).map_or(Some(Cow::Borrowed("")), scalar);
+        let text = match self.get(name) {
+            None | Some("false") => return Ok(false),
+            Some("true") => return Ok(true),
+            Some(json) => scalar(json),
+        };
         let is_any = |words: &[&str]| {
             text.as_ref().is_some_and(|text| words.iter().any(|word| text.trim().eq_ignore_ascii_case(word)))
         };
@@ -121,10 +128,10 @@ impl<'a> Body<'a> {
         // PHP writes an empty object as `[]`.
         let Some(json) = self.get(name).filter(|json| *json != "[]") else { return Ok(attrs) };
         let Body(members) = Body::parse(json).map_err(|_| BadInput::field(name, "must be an object"))?;
-        for (key, value) in members.into_iter().filter(|(_, value)| value.get() != "null") {
-            if let Some(text) = scalar(value.get()) {
+        for (key, value) in members.into_iter().filter(|(_, value)| *value != "null") {
+            if let Some(text) = scalar(value) {
                 attrs.single.push((key.into_owned(), text.into_owned()));
-            } else if let Some(texts) = scalars(value.get()) {
+            } else if let Some(texts) = scalars(value) {
                 attrs.lists.push((key.into_owned(), texts));
             } else {
                 return Err(BadInput::field(
@@ -134,6 +141,34 @@ impl<'a> Body<'a> {
             }
         }
         Ok(attrs)
+    }
+}
+
+/// The usual body, read faster than by serde: no nesting, no numbers and no escapes. `None` for any other.
+fn plain_members(text: &str) -> Option<Vec<(Cow<'_, str>, &str)>> {
+    fn string(text: &str) -> Option<(&str, &str)> {
+        let len = text.strip_prefix('"')?.bytes().position(|byte| byte == b'"')?;
+        text.split_at_checked(len + 2)
+    }
+    fn after(mark: char, text: &str) -> Option<&str> {
+        text.strip_prefix(mark).map(|rest| rest.strip_prefix(' ').unwrap_or(rest))
+    }
+    // No early exit, so that the compiler can look at many bytes at once.
+    if text.bytes().fold(false, |found, byte| found | (byte < 0x20) | (byte == b'\\')) {
+        return None;
+    }
+    let (mut members, mut rest) = (Vec::with_capacity(12), after('{', text)?);
+    loop {
+        let (name, tail) = string(rest)?;
+        let tail = after(':', tail)?;
+        let word =
+            || ["true", "false", "null"].into_iter().find_map(|word| Some((word, tail.strip_prefix(word)?)));
+        let (value, tail) = string(tail).or_else(word)?;
+        members.push((Cow::Borrowed(&name[1..name.len() - 1]), value));
+        if tail == "}" {
+            return Some(members);
+        }
+        rest = after(',', tail)?;
     }
 }
 
@@ -203,12 +238,28 @@ impl<'de> Deserialize<'de> for Body<'de> {
 
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
                 let mut members = Vec::with_capacity(12);
-                while let Some((Text(key), value)) = map.next_entry()? {
-                    members.push((key, value));
+                while let Some((Text(key), value)) = map.next_entry::<_, &RawValue>()? {
+                    members.push((key, value.get()));
                 }
                 Ok(Body(members))
             }
         }
         deserializer.deserialize_map(Members)
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 3000, ..Default::default()
+    })]
+
+    #[test]
+    fn the_quick_way_reads_what_serde_reads(
+        text in r#"\{ ?("[aé:,}]{0,2}": ?("[aé:,}\\]{0,2}"|true|false|nulll?|1)(,|, |,,)?){0,3}\}\}?"#,
+    ) {
+        if let Some(members) = plain_members(&text) {
+            assert_eq!(members, serde_json::from_str::<Body<'_>>(&text).unwrap().0);
+        }
     }
 }

@@ -30,7 +30,7 @@ pub use mesh::{PeerCommand, handle_peers, new_mesh, peer, peer_of_row, register_
 pub use search::SearchAccess;
 pub use webhooks::register_event_hooks;
 
-const OFFLINE: &str = "a replay uses no network";
+const OFFLINE: &str = "a replay or a look-up uses no network";
 /// How long queued webhooks get when the daemon stops.
 const DRAIN_LIMIT: Duration = Duration::from_secs(3);
 

@@ -2,13 +2,14 @@
 
 local keys = {}
 
-local find, match, lower = string.find, string.match, string.lower
+local byte, find, match, lower = string.byte, string.find, string.match, string.lower
+local MARK = byte("=")
 
 ---Anyone can type another sort of key as a login, so such logins get a mark in front.
 ---@param login string
 ---@return string
 function keys.of_login(login)
-  return (find(login, "^[%x.]*[/:]") or find(login, "^=")) and "=" .. login or login
+  return (byte(login) == MARK or find(login, "^[%x.]*[/:]")) and "=" .. login or login
 end
 
 ---@param remote Address

@@ -83,7 +83,8 @@ return function(policy, attempt, is_pardoned)
   local strongest, counted, fixed, is_suspicious
   for index = 1, #list do
     local rule, verdict = list[index], nil
-    local key = attempt[rule.slot]
+    local slot = rule.slot
+    local key = slot and attempt[slot]
     if key then
       local count = rule.db:twGet(key, rule.field)
       if is_debugging then

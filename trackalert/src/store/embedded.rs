@@ -132,22 +132,30 @@ impl Embedded {
         self.transaction(move |db| {
             let must_write = |rows: usize| if rows == 1 { Ok(()) } else { Err(Error::Conflict) };
             for (minute, hash) in changes.marks {
-                must_write(run(db, "INSERT OR IGNORE INTO marks VALUES (?, ?, ?)", (minute, hash, marks_expire))?)?;
+                must_write(run(
+                    db,
+                    "INSERT OR IGNORE INTO marks VALUES (?, ?, ?)",
+                    (minute, hash, marks_expire),
+                )?)?;
             }
             for (login, account) in changes.accounts {
                 let sql = match account.revision {
                     1 => "INSERT OR IGNORE INTO accounts VALUES (?1, ?2, ?3, ?4)",
-                    _ => "UPDATE accounts SET revision = ?2, expires = ?3, record = ?4
-                          WHERE login = ?1 AND revision = ?2 - 1",
+                    _ => {
+                        "UPDATE accounts SET revision = ?2, expires = ?3, record = ?4
+                          WHERE login = ?1 AND revision = ?2 - 1"
+                    }
                 };
                 must_write(run(db, sql, (login, account.revision, account.expires, encode(&account)))?)?;
             }
             for ((period, name), count) in changes.site {
-                let sql = "INSERT INTO site VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET accounts = accounts + ?3";
+                let sql =
+                    "INSERT INTO site VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET accounts = accounts + ?3";
                 run(db, sql, (period, name, count))?;
             }
             for ((hour, address), count) in changes.failures {
-                let sql = "INSERT INTO failures VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET count = count + ?3";
+                let sql =
+                    "INSERT INTO failures VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET count = count + ?3";
                 run(db, sql, (hour, address, count))?;
             }
             for ((address, login_hash), t) in changes.victims {

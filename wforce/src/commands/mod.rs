@@ -102,6 +102,12 @@ pub(crate) async fn handle(
     command: Command,
     request: &Request<'_>,
 ) -> Result<Reply, Failure> {
+    match command {
+        Command::Siblings(_) => request.log_change(format_args!("siblings")),
+        Command::Sync => request.log_change(format_args!("syncDBs")),
+        Command::Dump => request.log_change(format_args!("dumpEntries")),
+        _ => {}
+    }
     // The rare commands are boxed, so that they do not enlarge the future of every login.
     match command {
         Command::Allow => attempts::allow(node, request).await,

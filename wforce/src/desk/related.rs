@@ -45,12 +45,13 @@ impl Pairing {
         let Some(login) = &self.login else {
             let without_colon = || {
                 let address = self.starts.first()?.strip_suffix(':')?;
-                // What could be more of the address belongs to another one.
-                let goes_on = |byte: &u8| {
-                    if address.contains(':') { byte.is_ascii_hexdigit() } else { byte.is_ascii_digit() }
-                };
-                key.strip_prefix(address.as_bytes())
-                    .filter(|rest| rest.first().is_some_and(|byte| !goes_on(byte) && !b"/:.".contains(byte)))
+                let rest = key
+                    .strip_prefix(address.as_bytes())
+                    .filter(|rest| !rest.iter().any(|byte| b"/:".contains(byte)))?;
+                // A further digit makes another IPv4 address, but an IPv6 one of the same subscriber.
+                rest.first()
+                    .is_some_and(|byte| address.contains(':') || !byte.is_ascii_digit())
+                    .then_some(rest)
             };
             let login = self
                 .starts

@@ -22,93 +22,69 @@ local function plain(value)
   return tostring(value)
 end
 
+---A policy calls these dozens of times a request, so they stand on the handle itself, where Lua finds them fastest.
 ---@class StatsDB
 ---@field name string
----@field private codes table<string, integer>
----@field private read function
----@field private read_windows function
----@field private add function
----@field private reset function
----@field private quick_read function
----@field private quick_add function
-local db = host.methods("db")
+---@field twGet fun(self: StatsDB, key: Key, field: string, value?: Key): integer
+---@field twGetCurrent fun(self: StatsDB, key: Key, field: string, value?: Key): integer
+---@field twGetLast fun(self: StatsDB, key: Key, field: string, seconds: number, value?: Key): integer
+---@field twGetWindows fun(self: StatsDB, key: Key, field: string, value?: Key): integer[]
+---@field twAdd fun(self: StatsDB, key: Key, field: string, value: Key, times?: integer)
+---@field twSub fun(self: StatsDB, key: Key, field: string, amount: number|string)
+---@field twReset fun(self: StatsDB, key: Key)
+---@field twResetField fun(self: StatsDB, key: Key, field: string)
 
----@param handle StatsDB
----@param code? integer
----@param key Key
----@param value? Key
----@param seconds? number
----@return integer
-local function read(handle, code, key, value, seconds)
-  local text, is_address = plain(key)
-  return handle.read(code, text, is_address, value and plain(value), seconds)
-end
-
----@param key Key
----@param field string
----@param value? Key
----@return integer
-function db:twGet(key, field, value)
-  local code = self.codes[field]
-  return self.quick_read(code, key, value) or read(self, code, key, value)
-end
-
----@param key Key
----@param field string
----@param seconds number
----@param value? Key
----@return integer
-function db:twGetLast(key, field, seconds, value)
-  local code = self.codes[field]
-  return self.quick_read(code, key, value, seconds) or read(self, code, key, value, seconds)
-end
-
----@param key Key
----@param field string
----@param value? Key
----@return integer
-function db:twGetCurrent(key, field, value) return self:twGetLast(key, field, 0, value) end
-
----@param key Key
----@param field string
----@param value? Key
----@return integer[]
-function db:twGetWindows(key, field, value)
-  local text, is_address = plain(key)
-  return self.read_windows(self.codes[field], text, is_address, value and plain(value))
-end
-
----@param key Key
----@param field string
----@param value Key
----@param times? integer
-function db:twAdd(key, field, value, times)
-  local code = self.codes[field]
-  if self.quick_add(code, key, value, times) then return end
-  local text, is_address = plain(key)
-  if code and code < FIRST_CODE_WITH_MEMBERS then
-    self.add(code, text, is_address, nil, value and tonumber(value))
-  else
-    self.add(code, text, is_address, plain(value), times and (tonumber(times) or -1))
+---The quick functions return nothing for unusual arguments.
+---@param db StatsDB
+---@param codes table<string, integer>
+local function add_methods(db, codes, read, read_windows, add, reset, quick_read, quick_add)
+  local function careful_read(code, key, value, seconds)
+    local text, is_address = plain(key)
+    return read(code, text, is_address, value and plain(value), seconds)
   end
-end
 
----@param key Key
----@param field string
----@param amount number|string
-function db:twSub(key, field, amount)
-  local text, is_address = plain(key)
-  self.add(self.codes[field], text, is_address, nil, amount and tonumber(amount), true)
-end
+  function db.twGet(_, key, field, value)
+    local code = codes[field]
+    return quick_read(code, key, value) or careful_read(code, key, value)
+  end
 
----@param key Key
-function db:twReset(key) self.reset(nil, plain(key)) end
+  function db.twGetCurrent(_, key, field, value)
+    local code = codes[field]
+    return quick_read(code, key, value, 0) or careful_read(code, key, value, 0)
+  end
 
----@param key Key
----@param field string
-function db:twResetField(key, field)
-  local code = self.codes[field]
-  if code then self.reset(code, plain(key)) end
+  function db.twGetLast(_, key, field, seconds, value)
+    local code = codes[field]
+    return quick_read(code, key, value, seconds) or careful_read(code, key, value, seconds)
+  end
+
+  function db.twGetWindows(_, key, field, value)
+    local text, is_address = plain(key)
+    return read_windows(codes[field], text, is_address, value and plain(value))
+  end
+
+  function db.twAdd(_, key, field, value, times)
+    local code = codes[field]
+    if quick_add(code, key, value, times) then return end
+    local text, is_address = plain(key)
+    if code and code < FIRST_CODE_WITH_MEMBERS then
+      add(code, text, is_address, nil, value and tonumber(value))
+    else
+      add(code, text, is_address, plain(value), times and (tonumber(times) or -1))
+    end
+  end
+
+  function db.twSub(_, key, field, amount)
+    local text, is_address = plain(key)
+    add(codes[field], text, is_address, nil, amount and tonumber(amount), true)
+  end
+
+  function db.twReset(_, key) reset(nil, plain(key)) end
+
+  function db.twResetField(_, key, field)
+    local code = codes[field]
+    if code then reset(code, plain(key)) end
+  end
 end
 
 -- What a handle to an unknown database does.
@@ -122,13 +98,11 @@ local handles = {}
 ---@return StatsDB
 function getStringStatsDB(name)
   if handles[name] then return handles[name] end
-  local handle, functions = host.handle("db", name), host.open_database(name)
-  handle.read, handle.read_windows, handle.add, handle.reset, handle.quick_read, handle.quick_add =
-    unpack(functions or NOTHING)
-  handle.codes = {}
+  local handle, functions, codes = host.handle("db", name), host.open_database(name), {}
+  add_methods(handle, codes, unpack(functions or NOTHING))
   if not functions then return handle end
-  setmetatable(handle.codes, {
-    __index = function(codes, field)
+  setmetatable(codes, {
+    __index = function(_, field)
       local code = host.find_field(name, field)
       if code then codes[field] = code end
       return code

@@ -54,26 +54,26 @@ impl Arguments {
         unsafe { &*ffi::lua_touserdata(self.0, ffi::lua_upvalueindex(1)).cast() }
     }
 
+    #[inline(always)]
     fn get(&self, index: c_int) -> Argument<'_> {
         // SAFETY: a C function may look at, and push, 20 values; a shortcut pushes at most 7. Each value's type is
         // checked before it is read, so none is converted, and no call here can fail.
         unsafe {
+            let text = |index| {
+                let mut len = 0;
+                let start = ffi::lua_tolstring(self.0, index, &mut len);
+                std::slice::from_raw_parts(start.cast(), len)
+            };
             match ffi::lua_type(self.0, index) {
                 ffi::LUA_TNIL | ffi::LUA_TNONE => Argument::Nil,
                 ffi::LUA_TNUMBER => Argument::Number(ffi::lua_tonumber(self.0, index)),
-                ffi::LUA_TSTRING => {
-                    let mut len = 0;
-                    let start = ffi::lua_tolstring(self.0, index, &mut len);
-                    Argument::Text(std::slice::from_raw_parts(start.cast(), len))
-                }
+                ffi::LUA_TSTRING => Argument::Text(text(index)),
                 // An address keeps its text in its environment, which is always a table.
-                ffi::LUA_TUSERDATA if index > 0 => {
+                ffi::LUA_TUSERDATA => {
                     ffi::lua_getfenv(self.0, index);
-                    ffi::lua_rawgeti(self.0, -1, 1);
-                    if let Argument::Text(text) = self.get(-1) {
-                        Argument::Address(text)
-                    } else {
-                        Argument::Other
+                    match ffi::lua_rawgeti(self.0, -1, 1) {
+                        ffi::LUA_TSTRING => Argument::Address(text(-1)),
+                        _ => Argument::Other,
                     }
                 }
                 _ => Argument::Other,

@@ -5,14 +5,18 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
+use std::task::Poll;
 use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
+use tokio::task::JoinSet;
 
 const TICK: Duration = Duration::from_millis(10);
-/// One slow request is no overload: the probe before must have taken this many ticks too.
-const SLOW_PROBE: u32 = 10;
+/// One slow request is no overload: requests must have begun in this many ticks of a probe's wait.
+const BUSY_TICKS: u32 = 5;
+const TICKS_BETWEEN_PROBES: u32 = 10;
+const MAX_PROBES: usize = 10;
 
 /// How long a command is served as the load grows. Commands with none, such as an operator's, always are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +27,7 @@ pub enum Urgency {
 
 #[derive(Default)]
 pub(crate) struct Load {
-    /// The probe's age in ticks, which stand still if the whole process does. Zero unless the last one was slow.
+    /// The probe's age in ticks, which stand still if the whole process does. Zero unless the workers are busy.
     delay: AtomicU32,
     has_seen_request: AtomicBool,
     request_seen: Notify,
@@ -69,8 +73,8 @@ impl Load {
 
     /// `waiting` counts the requests that wait for a Lua state when the pool can grow no more.
     pub(crate) fn is_too_high_for(&self, urgency: Urgency, waiting: usize) -> bool {
-        // Dovecot gives up after 2 s.
-        let (max_ticks, max_waiting) = if urgency == Urgency::Low { (25, 256) } else { (100, 1024) };
+        // Dovecot gives up after 2 s, and a request can wait through two probes.
+        let (max_ticks, max_waiting) = if urgency == Urgency::Low { (25, 256) } else { (50, 1024) };
         self.delay.load(Relaxed) > max_ticks || waiting > max_waiting
     }
 
@@ -79,23 +83,49 @@ impl Load {
     /// The probe has a second use. Only one of tokio's workers watches the sockets, and if a policy blocks that one,
     /// the others sleep on. The probe wakes another, which takes over.
     pub(crate) async fn watch(self: Arc<Self>, workers: Handle) {
-        let mut last_ticks = 0;
+        let mut delay = 0;
         loop {
-            if !self.has_seen_request.swap(false, SeqCst) {
-                last_ticks = 0;
-                self.request_seen.notified().await;
-            }
-            if last_ticks < SLOW_PROBE {
+            if delay == 0 {
+                if !self.has_seen_request.swap(false, SeqCst) {
+                    self.request_seen.notified().await;
+                }
                 tokio::time::sleep(TICK).await;
             }
-            // From the queue that all workers share, to the back of one worker's own.
-            let (mut probe, mut ticks) = (workers.spawn(tokio::task::yield_now()), 0);
-            while tokio::time::timeout(TICK, &mut probe).await.is_err() {
+            // What has piled up in the sockets behind a slow probe is as old, so its delay holds for one more.
+            let last_delay = std::mem::take(&mut delay);
+            let (mut probes, mut ticks, mut busy_ticks) = (JoinSet::new(), 0, 0);
+            loop {
+                // A probe can be stuck behind one slow request while other workers are free, so more follow it.
+                if ticks % TICKS_BETWEEN_PROBES == 0 && probes.len() < MAX_PROBES {
+                    probes.spawn_on(probe(), &workers);
+                }
+                if tokio::time::timeout(TICK, probes.join_next()).await.is_ok() {
+                    break;
+                }
                 ticks += 1;
-                self.delay.store(if last_ticks >= SLOW_PROBE { ticks } else { 0 }, Relaxed);
+                busy_ticks += u32::from(self.has_seen_request.swap(false, SeqCst));
+                delay = if busy_ticks >= BUSY_TICKS { ticks } else { 0 };
+                self.delay.store(delay.max(last_delay), Relaxed);
             }
-            self.delay.store(0, Relaxed);
-            last_ticks = ticks;
+            self.delay.store(delay, Relaxed);
+            // The ticks have used up the flag, and a worker may still be blocked.
+            self.has_seen_request.fetch_or(busy_ticks > 0, SeqCst);
         }
     }
+}
+
+/// Starts in the queue that all workers share.
+async fn probe() {
+    // This returns when the worker has next looked at the sockets, but ahead of the requests that it found there.
+    tokio::task::yield_now().await;
+    // A task that wakes itself goes behind them.
+    let mut has_waited = false;
+    std::future::poll_fn(|context| {
+        if std::mem::replace(&mut has_waited, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
 }
