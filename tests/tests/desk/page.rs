@@ -52,6 +52,7 @@ fn each_change_needs_its_role_and_is_logged_with_its_user() {
         ("vi", "hal", "unblock", &ann),
         ("vi", "hal", "reset", &entry),
         ("hal", "ada", "addBLEntry", &entry),
+        ("hal", "ada", "setSiblings", &json!({ "siblings": [] })),
         ("hal", "ada", "changeList", &change),
     ] {
         assert_eq!([lower, user].map(|user| post(user, command, body)), [403, 200], "{command}");
@@ -64,6 +65,7 @@ fn each_change_needs_its_role_and_is_logged_with_its_user() {
             r#"user="hal" role=helpdesk from=127.0.0.1 unblock login="ann\"\naudit: x""#,
             r#"user="hal" role=helpdesk from=127.0.0.1 reset ip="192.0.2.1/32""#,
             r#"user="ada" role=admin from=127.0.0.1 add blacklist ip="192.0.2.1/32""#,
+            r#"user="ada" role=admin from=127.0.0.1 siblings"#,
             r#"user="ada" role=admin from=127.0.0.1 remove whitelist login="bob""#,
         ]
     );
