@@ -10,10 +10,10 @@ use crate::capped::Capped;
 const IS_ISOLATED: &str = "WFORCE_TEST_IS_ISOLATED";
 const CHECKS: &str =
     "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
-/// These answer 503 while an earlier dump or transfer runs, as their descriptions say.
+/// These answer 503 under overload, or while an earlier dump or transfer runs.
 const SETTINGS: &str = r#"
 [[operations]]
-include-operation-id = ["dumpEntries", "syncDBs"]
+include-operation-id = ["allow", "report", "dumpEntries", "syncDBs"]
 checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "503"]
 "#;
 

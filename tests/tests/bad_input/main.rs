@@ -4,6 +4,7 @@ mod capped;
 mod configuration;
 mod console;
 mod counts;
+mod desk;
 mod generated;
 mod http;
 mod lists;
