@@ -1,73 +1,122 @@
 //! The benchmark. The server under load gets one core, and the load the other.
 
+mod attack;
 mod cluster;
+mod growth;
+mod latency;
 mod measure;
+mod memory;
 mod offline;
+mod overload;
+mod pace;
+mod plot;
+mod scale;
+mod servers;
+mod speed;
+mod table;
+mod trackalert;
+mod traffic;
+mod wrk;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
 
-use measure::{cost, median, nginx, resident_bytes, wforce};
-use wforce_tests::binary;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use table::Subject;
+use wforce_tests::{binary, project_file};
 
-const ROUNDS: usize = 3;
-const TWO_RULES: &str = include_str!("../../../data/bench/two_rules.lua");
-const MANY_RULES: &str = include_str!("../../../data/bench/many_rules.lua");
-const STANDARD: &str = "require('config.wforce_config').initConfig({})";
-/// Each policy's name and text, and the keys that one failed login makes.
-const POLICIES: [(&str, &str, u32); 2] = [("two rules", TWO_RULES, 2), ("many rules", MANY_RULES, 3)];
+type Part = (&'static str, fn(&Subject));
 
-fn speed(program: &Path) {
-    for (name, policy, _) in POLICIES.into_iter().chain([("standard policy", STANDARD, 0)]) {
-        let rounds = [(); ROUNDS].map(|()| {
-            let floor = cost(&nginx(), &[])[0];
-            let ours = cost(&wforce(program, 0, policy), &[])[0];
-            (ours, ours / floor)
-        });
-        let (micros, ratio) = (median(rounds.map(|round| round.0)), median(rounds.map(|round| round.1)));
-        println!("CPU time a request, {name}: {micros:.1} µs, {ratio:.2} times nginx's");
+/// These fill the table, and also run on the peer.
+const COMPARED: [Part; 5] = [
+    ("speed", speed::run),
+    ("memory", memory::run),
+    ("cluster", cluster::run),
+    ("attack", attack::run),
+    ("latency", latency::run),
+];
+const OURS_ALONE: [Part; 5] = [
+    ("growth", growth::run),
+    ("overload", overload::run),
+    ("trackalert", trackalert::run),
+    ("search", offline::indexing),
+    ("replay", offline::replay),
+];
+
+#[derive(Default)]
+struct Options {
+    parts: Vec<String>,
+    peer: Option<PathBuf>,
+    plot: Option<PathBuf>,
+    scale: Option<f64>,
+}
+
+fn part_names() -> Vec<&'static str> {
+    COMPARED.iter().chain(&OURS_ALONE).map(|part| part.0).collect()
+}
+
+fn read_options(mut words: impl Iterator<Item = String>) -> Result<Options, String> {
+    let mut options = Options::default();
+    while let Some(word) = words.next() {
+        let mut value = || words.next().ok_or(format!("{word} needs a value"));
+        match &*word {
+            "--peer" => {
+                let path = value()?;
+                options.peer =
+                    Some(std::fs::canonicalize(&path).map_err(|error| format!("{path}: {error}"))?);
+            }
+            "--plot" => options.plot = Some(value()?.into()),
+            "--scale" => {
+                let scale = value()?.parse().ok().filter(|scale| (0.01..=1.0).contains(scale));
+                options.scale = Some(scale.ok_or("--scale must be from 0.01 to 1")?);
+            }
+            part if part_names().contains(&part) => options.parts.push(word),
+            _ => return Err(format!("{word} is no part and no option")),
+        }
+    }
+    // Only a whole run may replace the plot in the docs.
+    if options.parts.is_empty() && options.scale.is_none() {
+        options.plot.get_or_insert_with(|| project_file("docs/performance.svg"));
+    }
+    Ok(options)
+}
+
+fn run_parts(subject: &Subject, parts: &[Part], wanted: &[String]) {
+    for (name, run) in parts.iter().filter(|part| wanted.is_empty() || wanted.contains(&part.0.into())) {
+        let started = Instant::now();
+        println!("# {name}, {}", subject.name);
+        subject.attempt(|| run(subject));
+        println!("({} s)\n", started.elapsed().as_secs());
     }
 }
 
-fn memory(program: &Path) {
-    const ACCOUNTS: u32 = 300_000;
-    for (name, policy, keys) in POLICIES {
-        let node = wforce(program, 0, policy);
-        measure::fail_once(&node, 0..1);
-        let before = resident_bytes(&node);
-        measure::fail_once(&node, 1..ACCOUNTS);
-        println!(
-            "Memory a key, {name}: {} bytes",
-            (resident_bytes(&node) - before) / u64::from(ACCOUNTS * keys)
-        );
-    }
-}
-
-fn main() {
-    let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let peer = arguments.iter().position(|word| word == "--peer").map(|at| PathBuf::from(&arguments[at + 1]));
-    let parts = ["speed", "memory", "cluster", "search", "replay"];
-    let is_wanted = |part: &str| {
-        arguments.iter().any(|word| word == part) || !arguments.iter().any(|word| parts.contains(&&**word))
+fn main() -> ExitCode {
+    let options = match read_options(std::env::args().skip(1)) {
+        Ok(options) => options,
+        Err(problem) => {
+            eprintln!(
+                "{problem}\nUsage: tests/bench [PART...] [--peer BINARY] [--plot FILE] [--scale FRACTION]"
+            );
+            eprintln!("Parts: {}", part_names().join(", "));
+            return ExitCode::from(2);
+        }
     };
-    for program in [binary("wforce")].into_iter().chain(peer) {
-        let program = program.canonicalize().expect("the binary exists");
-        println!("{}", program.display());
-        if is_wanted("speed") {
-            speed(&program);
-        }
-        if is_wanted("memory") {
-            memory(&program);
-        }
+    scale::set(options.scale.unwrap_or(1.0));
+    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
+    setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files).unwrap();
+
+    let mut subjects = vec![Subject::new("wforce", binary("wforce"))];
+    subjects.extend(options.peer.map(|program| Subject::new("peer", program)));
+    subjects.iter().for_each(|subject| run_parts(subject, &COMPARED, &options.parts));
+    run_parts(&subjects[0], &OURS_ALONE, &options.parts);
+
+    print!("{}", table::text(&subjects));
+    if let Some(file) = options.plot {
+        std::fs::write(&file, plot::svg(&subjects))
+            .unwrap_or_else(|error| panic!("{}: {error}", file.display()));
+        println!("The plot is in {}", file.display());
     }
-    if is_wanted("cluster") {
-        cluster::costs();
-        cluster::delay();
-        cluster::joining();
-    }
-    if is_wanted("search") {
-        offline::indexing();
-    }
-    if is_wanted("replay") {
-        offline::replay();
-    }
+    // A peer may well lack a feature that a row needs.
+    if subjects[0].has_failed() { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

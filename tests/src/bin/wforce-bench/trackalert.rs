@@ -1,0 +1,135 @@
+//! trackalert on one core, with its embedded store.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use wforce_tests::{Daemon, PATIENCE, Receiver, binary, project_file, wait_until};
+
+use crate::measure::{cpu_micros, millis, peak_mb, percentile};
+use crate::pace::{Clients, failures, timetable};
+use crate::scale::scaled;
+use crate::servers::daemon;
+use crate::table::Subject;
+use crate::traffic::{pipeline, request};
+
+/// Keeps the run short on a slow disk, at the price of fewer accounts.
+const LONGEST_FILL: Duration = Duration::from_secs(180);
+/// Two of these fit trackalert's queue.
+const BURST: u32 = 50_000;
+const DEVICES: [&str; 3] = [
+    r#""name" "iPhone Mail" "version" "21.1" "os" "iOS" "os-version" "17.1""#,
+    r#""name" "Thunderbird" "version" "128.0" "os" "Windows""#,
+    r#""name" "K-9 Mail" "version" "6.8" "os" "Android""#,
+];
+
+/// From the account's own device and address, which the GeoIP file places in Canada.
+fn report(account: u32, success: bool) -> Vec<u8> {
+    let body = json!({
+        "login": format!("user{account}@example.org"),
+        "remote": format!("2001:db8:{:x}:{:x}::1", account & 0xffff, account >> 16),
+        "device_id": DEVICES[account as usize % DEVICES.len()],
+        "protocol": "imap", "pwhash": "0abc", "success": success,
+    });
+    request("POST /?command=report", &body.to_string())
+}
+
+/// The accounts come in scattered order, and one login in five fails.
+fn usual_report(place: usize, accounts: u32) -> Vec<u8> {
+    report((place * 48_271 % accounts as usize) as u32, !place.is_multiple_of(5))
+}
+
+fn wait_for_queue(tracker: &Daemon, at_most: u32) {
+    wait_until("the reports to be finished", || {
+        std::thread::sleep(Duration::from_millis(10));
+        tracker.metric("report_queue_size") <= at_most.into()
+    });
+}
+
+/// Gives each account its first login. Returns how many accounts there are.
+fn fill(tracker: &Daemon, accounts: Range<u32>) -> u32 {
+    let (started, mut next) = (Instant::now(), accounts.start);
+    while next < accounts.end && started.elapsed() < LONGEST_FILL {
+        let end = accounts.end.min(next + BURST / 2);
+        pipeline(tracker, next..end, |account| report(account, true));
+        wait_for_queue(tracker, BURST / 2);
+        next = end;
+    }
+    wait_for_queue(tracker, 0);
+    let per_second = f64::from(next - accounts.start) / started.elapsed().as_secs_f64();
+    println!("First logins, up to {next} accounts: {per_second:.0} a second");
+    next
+}
+
+/// From the first request until the last report is in the store.
+fn throughput(tracker: &Daemon, accounts: u32) {
+    let processed = || tracker.metric(r#"reports_total{status="processed"}"#);
+    let (count, mut clients) = (scaled(BURST), Clients::connect(tracker, 32));
+    let (before, cpu_before, started) = (processed(), cpu_micros(tracker), Instant::now());
+    let at_once = vec![Duration::ZERO; count as usize];
+    assert_eq!(failures(&clients.send(&at_once, |place| usual_report(place, accounts))), 0);
+    wait_for_queue(tracker, 0);
+    let per_second = f64::from(count) / started.elapsed().as_secs_f64();
+    let micros = (cpu_micros(tracker) - cpu_before) / f64::from(count);
+    assert_eq!(processed() - before, f64::from(count));
+    let files = std::fs::read_dir(tracker.file("state")).unwrap();
+    let stored: u64 = files.map(|file| file.unwrap().metadata().unwrap().len()).sum();
+    println!(
+        "{accounts} accounts: {per_second:.0} reports a second, {micros:.0} µs of CPU time each; \
+         {:.0} MB of memory at the peak; {:.0} MB on disk for {} reports",
+        peak_mb(tracker),
+        stored as f64 / 1e6,
+        processed(),
+    );
+}
+
+/// From sending the report of a takeover from Japan until the webhook has the alert.
+fn alert_delay(tracker: &Daemon, hook: &Receiver, accounts: u32) {
+    let others = scaled(2000);
+    let (times, mut clients) = (timetable(others.into(), 0, scaled(6)), Clients::connect(tracker, 32));
+    let take_over = |account: u32| {
+        let (login, sent) = (format!("user{account}@example.org"), Instant::now());
+        let (remote, device) = (format!("203.0.113.{}", account % 256), r#""name" "Bulk Fetcher""#);
+        tracker.call(
+            "report",
+            json!({ "login": login, "remote": remote, "device_id": device, "success": true }),
+        );
+        while !hook.accepted("alert").iter().any(|alert| alert.text().contains(&login)) {
+            assert!(sent.elapsed() < PATIENCE, "no alert for {login}");
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        let delay = millis(sent.elapsed());
+        // No multiple of the daemon's own periods, so that the probes meet all their phases.
+        std::thread::sleep(Duration::from_millis(37));
+        delay
+    };
+    let delays: Vec<_> = std::thread::scope(|scope| {
+        let load =
+            scope.spawn(|| clients.send(&times, |place| usual_report(place + BURST as usize, accounts)));
+        (0..accounts).take_while(|_| !load.is_finished()).map(take_over).collect()
+    });
+    let [p50, most] = [50.0, 100.0].map(|percent| percentile(delays.clone(), percent));
+    println!(
+        "From a report to its alert at a webhook, beside {others} reports a second: \
+         {p50:.0} ms at the median, {most:.0} ms for the slowest of {}",
+        delays.len()
+    );
+}
+
+pub(crate) fn run(_: &Subject) {
+    let (hook, places) = (Receiver::default(), project_file("tests/data/places.mmdb"));
+    // With one day of learning, every login after an account's first is scored.
+    let config = format!(
+        "setStateDir('state') require('config.trackalert_config').initConfig({{ learning_days = 1,
+           geoip = {{ city = '{}' }}, alerts = {{ webhook = {{ url = '{}', secret = 'bench' }} }} }})",
+        places.display(),
+        hook.url
+    );
+    let tracker = daemon("trackalert", &binary("trackalert"), "0", &config);
+    let mut accounts = 0;
+    for wanted in [10_000, 1_000_000] {
+        accounts = fill(&tracker, accounts..scaled(wanted));
+        throughput(&tracker, accounts);
+    }
+    alert_delay(&tracker, &hook, accounts);
+}
