@@ -7,7 +7,7 @@ import { LIFETIMES } from "./entry.js";
 import { readListFile } from "./list-file.js";
 import { number, plural } from "./time.js";
 import { upload } from "./upload.js";
-import { actions, button, dialog, field, hint, notice, select } from "./widgets.js";
+import { actions, button, dialog, field, hint, notice, select, toast } from "./widgets.js";
 import { KINDS, LISTS } from "./words.js";
 
 /** @import { Child, Content } from "./dom.js" */
@@ -88,6 +88,7 @@ export function openImport(list, onChange) {
     const defaults = { lifetime: Number(lifetime.value), reason: `Imported from ${name}` };
     const progress = await upload(list, file.entries, defaults, stopping.signal, (count) => (bar.value = count));
     stopping.abort();
+    if (!box.open && progress.stop) toast("bad", `The import was stopped before line ${progress.stop.line}.`);
     const close = button("Close", () => box.close(), { class: "primary" });
     fill(body, account(file, progress), actions(close));
     close.focus();
