@@ -33,6 +33,8 @@ pub(crate) struct Settings {
     pub ja3_attr: String,
     pub logs_every_allow: bool,
     pub has_canonicalize: bool,
+    /// The function is `string.lower` itself, which needs no Lua state.
+    pub canonicalizes_to_lower_case: bool,
 }
 
 impl Default for Settings {
@@ -51,6 +53,7 @@ impl Default for Settings {
             ja3_attr: "ja3".into(),
             logs_every_allow: false,
             has_canonicalize: false,
+            canonicalizes_to_lower_case: false,
         }
     }
 }

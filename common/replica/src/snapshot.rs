@@ -72,6 +72,8 @@ fn write_content(
             if chunk.len() >= 1 << 16 || shard == SHARDS - 1 {
                 write_frame(out, &Frame::Keys(&chunk))?;
                 chunk.clear();
+                // A login that shares our core would otherwise wait out a whole time slice.
+                std::thread::yield_now();
             }
         }
     }

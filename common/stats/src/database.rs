@@ -15,6 +15,7 @@ use crate::{Accuracy, Field, FieldKind, MAX_KEY_LEN, Member, Span, Update, cell}
 
 /// Enough that a pass over one shard, which holds its lock, is short even with millions of keys.
 pub const SHARDS: usize = 1024;
+const KEYS_BETWEEN_YIELDS: usize = 2000;
 
 /// What can change while a database holds data.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -252,9 +253,17 @@ impl Database {
     pub fn sweep(&self, now: Timestamp) {
         let oldest = *self.covered(Span::All, now).start();
         if self.expired_before.swap(oldest, Relaxed) != oldest {
+            let mut unbroken = 0;
             for shard in &self.shards {
                 let mut shard = shard.lock();
+                unbroken += shard.slots.len();
                 self.keys.fetch_sub(shard.expire(oldest, &self.hasher), Relaxed);
+                drop(shard);
+                // A login that shares our core would otherwise wait out a whole time slice.
+                if unbroken >= KEYS_BETWEEN_YIELDS {
+                    unbroken = 0;
+                    std::thread::yield_now();
+                }
             }
         }
         while self.evict_step() {}

@@ -141,7 +141,11 @@ async fn canonicalize(
     login: &mut Cow<'_, str>,
     timeout: Duration,
 ) -> Result<(), Failure> {
-    if request.running.settings.has_canonicalize
+    if request.running.settings.canonicalizes_to_lower_case {
+        if login.bytes().any(|byte| byte.is_ascii_uppercase()) {
+            login.to_mut().make_ascii_lowercase();
+        }
+    } else if request.running.settings.has_canonicalize
         && let Some(Text(canonical)) = request.lua(timeout).await?.call("canonicalize", &**login).await?
     {
         *login = canonical.into();

@@ -5,6 +5,8 @@ local host = ...
 
 local entries, handlers, login_tuple = host.entries, host.handlers, host.login
 
+local lower = string.lower
+
 local SETTERS = { allow = "setAllow", report = "setReport", reset = "setReset", canonicalize = "setCanonicalize" }
 
 for name, setter in pairs(SETTERS) do
@@ -12,7 +14,7 @@ for name, setter in pairs(SETTERS) do
   _G[setter] = function(handler)
     if type(handler) ~= "function" then error(setter .. ": expected a function, got " .. type(handler), 2) end
     handlers[name] = handler
-    if name == "canonicalize" then host.use_canonicalize() end
+    if name == "canonicalize" then host.use_canonicalize(handler == lower) end
   end
 end
 

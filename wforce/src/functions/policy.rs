@@ -26,8 +26,8 @@ pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
     ] {
         library.describe(signature, help);
     }
-    library.setting("host.use_canonicalize", "", |settings, ()| {
-        settings.has_canonicalize = true;
+    library.setting("host.use_canonicalize", "", |settings, is_lower_case| {
+        (settings.has_canonicalize, settings.canonicalizes_to_lower_case) = (true, is_lower_case);
         Ok(())
     });
     library.function("host.warn_unregistered", "", |context, _, (Text(name), Text(setter))| {
