@@ -1,6 +1,6 @@
 std = "luajit"
 max_line_length = 120
-include_files = { "**/*.lua", "lua/**/*.conf" }
+include_files = { "**/*.lua", "lua/**/*.conf", "compose/wforce/*.conf", "compose/image/*.conf" }
 exclude_files = { "target" }
 
 -- The built-in functions, from the reference that is made from the table of functions.

@@ -20,7 +20,7 @@ return function(geoip, locate, ignore)
   local cities = open("City", geoip.city)
   local providers = open("ISP", geoip.isp) or cities
   if not cities and not locate then
-    infoLog("trackalert policy: countries and travel are unknown, as geoip.city is not set", {})
+    infoLog("trackalert policy: countries and travel are unknown", { missing = "geoip.city" })
   end
 
   ---@param remote Address

@@ -26,7 +26,8 @@ local function place_of(place)
   local parts = {}
   local country = place.country_name ~= "" and place.country_name or place.country
   for _, part in ipairs({ place.city, country, place.provider }) do
-    if part ~= "" then parts[#parts + 1] = one_line(part) end
+    -- A range stands in for a provider that is unknown, and tells a reader nothing.
+    if part ~= "" and not part:find("^range %x") then parts[#parts + 1] = one_line(part) end
   end
   return #parts > 0 and table.concat(parts, ", ") or "?"
 end
