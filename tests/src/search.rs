@@ -1,8 +1,9 @@
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::{Process, binary, run, wait_until};
+use crate::{PATIENCE, Process, binary, run, wait_until};
 
 /// OpenSearch, or the server that `ELASTICSEARCH_URL` names.
 pub struct SearchServer {
@@ -24,7 +25,13 @@ impl SearchServer {
             .args(["-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", &class_path, "Launcher"])
             .arg(folder)
             .arg(&port);
-        process.start();
+        process.spawn();
+        // On a busy machine Java takes longer than our usual patience.
+        let give_up = Instant::now() + 3 * PATIENCE;
+        while !process.is_listening() {
+            assert!(Instant::now() < give_up, "the search server did not open its port");
+            std::thread::sleep(Duration::from_millis(50));
+        }
         let server = Self { url: format!("http://127.0.0.1:{port}"), process: Some(process) };
         wait_until("the search server", || {
             server.call("GET", "_cluster/health?wait_for_status=yellow", None)["timed_out"] == false
