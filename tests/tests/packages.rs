@@ -141,7 +141,8 @@ const OLD_DEB: &str = r#"
 mkdir -p /tmp/old/{DEBIAN,etc/wforce} && cd /tmp/old
 echo '-- weakforced' >etc/wforce/wforce.conf
 echo /etc/wforce/wforce.conf >DEBIAN/conffiles
-printf '%s\n' 'Package: wforce' 'Version: 3.0.1-1' 'Architecture: all' 'Maintainer: none' 'Description: old' >DEBIAN/control
+printf '%s\n' 'Package: wforce' 'Version: 3.0.1-1' 'Architecture: all' 'Maintainer: none' 'Description: old' \
+  >DEBIAN/control
 dpkg-deb --build . /tmp/old.deb && dpkg --install /tmp/old.deb"#;
 
 const OLD_RPM: &str = r#"
@@ -155,7 +156,9 @@ fn the_debs_work_as_installed_keep_everything_on_an_upgrade_and_purge_cleanly() 
     as_root(|| {
         let host = host_with("deb");
         let install = "dpkg --refuse-downgrade --install /tmp/new/*.deb";
-        host.sh(install);
+        // wforce starts as soon as its own package is set up.
+        host.sh("dpkg --unpack /tmp/new/*.deb && dpkg --configure wforce && wforce --check");
+        host.sh("dpkg --configure wforce-replfwd wforce-trackalert");
         check_installation(&host);
         host.sh("ls /etc/systemd/system/multi-user.target.wants/{wforce,replfwd,trackalert}.service");
         follow_the_manual(&host);

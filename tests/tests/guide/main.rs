@@ -23,7 +23,7 @@ struct Site {
 impl Site {
     fn start(more: &str) -> Self {
         let reports = Receiver::default();
-        let wforce = Daemon::wforce(&format!(
+        let config = format!(
             "local config = require('config.wforce_config')
              config.initConfig({{ smart = {{ tarpit_secs = 1 }}, wforce_1hr_policies = {{
                maxDiffBadPasswordsPerIPUser = {{ action_value = 1 }} }} }})
@@ -32,7 +32,11 @@ impl Site {
              addWebHook({{ 'report' }}, {{ url = '{}' }})
              {more}",
             reports.url
-        ));
+        );
+        let mut wforce = Daemon::prepare("wforce", &["-D"], &config);
+        // Rules that -R names are compiled at start, and not within the first web login's 2 s.
+        wforce.command.arg("-R").arg(project_file("common/lookup/src/user_agents.yaml"));
+        wforce.start();
         Self { wforce, reports }
     }
 

@@ -59,7 +59,8 @@ impl ScratchHost {
         let id = id.expect("namespaces and an overlay mount").unwrap();
         let host = Self { init, id, _mount_point: mount_point };
         // The machine itself may have our packages.
-        host.sh("dpkg --purge wforce wforce-replfwd wforce-trackalert; rm -rf /etc/wforce /var/lib/{wforce,trackalert}");
+        host.sh("dpkg --purge wforce wforce-replfwd wforce-trackalert");
+        host.sh("rm -rf /etc/wforce /var/lib/{wforce,trackalert}");
         host
     }
 

@@ -2,7 +2,7 @@ use std::process::Command;
 
 use nix::sys::signal::Signal;
 use serde_json::json;
-use wforce_tests::{Dovecot, Process, project_file, run};
+use wforce_tests::{Dovecot, Process, project_file, run, wait_until};
 
 use crate::{CLIENT_PASSWORD, NONCE, Site};
 
@@ -106,6 +106,8 @@ fn does_as_told_while_wforce_is_away(language: Language) {
     // The policy fails for this address.
     is_away_for("127.3.0.1");
     site.wforce.signal(Signal::SIGSTOP);
+    let status = format!("/proc/{}/status", site.wforce.id());
+    wait_until("wforce to hang", || std::fs::read_to_string(&status).unwrap().contains("T (stopped)"));
     is_away_for(OWNER);
     site.wforce.kill();
     is_away_for(OWNER);
