@@ -1,6 +1,8 @@
 std = "luajit"
 max_line_length = 120
-include_files = { "**/*.lua", "lua/**/*.conf", "compose/wforce/*.conf", "compose/image/*.conf" }
+include_files = {
+  "**/*.lua", "lua/**/*.conf", "compose/wforce/*.conf", "compose/image/*.conf", ".ci/packaging/*.conf",
+}
 exclude_files = { "target" }
 
 -- The built-in functions, from the reference that is made from the table of functions.

@@ -2,12 +2,15 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use wforce_lookup::Devices;
 use wforce_model::{Login, Pairs};
 use wforce_script::{Data, Library, Phase, Text, raise};
 
 use crate::{Settings, Toolkit};
+
+const COMPILE_PATIENCE: Duration = Duration::from_millis(500);
 
 impl Toolkit {
     /// Reads the rules that `-R` names, or those beside the configuration, once.
@@ -26,6 +29,28 @@ impl Toolkit {
             lt.device_attrs = Box::pin(devices.describe(&lt.protocol, &lt.device_id)).await.to_vec();
         }
     }
+
+    /// The same for a login that is waiting for its answer. The first User-Agents may stay undescribed.
+    pub async fn describe_device_briefly(self: &Arc<Self>, lt: &mut Login<'_>) {
+        let (Some(devices), []) = (self.devices.get(), &lt.device_attrs[..]) else { return };
+        let attrs = match devices.describe_now(&lt.protocol, &lt.device_id) {
+            None => Box::pin(self.describe_within(COMPILE_PATIENCE, &lt.protocol, &lt.device_id)).await,
+            known => known,
+        };
+        lt.device_attrs = attrs.map(|attrs| attrs.to_vec()).unwrap_or_default();
+    }
+
+    /// Compiling the rules goes on in a task of its own, however long we can wait.
+    async fn describe_within(
+        self: &Arc<Self>,
+        patience: Duration,
+        protocol: &str,
+        id: &str,
+    ) -> Option<Arc<Pairs>> {
+        let (toolkit, protocol, id) = (self.clone(), protocol.to_owned(), id.to_owned());
+        let task = tokio::spawn(async move { Some(toolkit.devices.get()?.describe(&protocol, &id).await) });
+        tokio::time::timeout(patience, task).await.ok()?.ok()?
+    }
 }
 
 fn table(attrs: &Pairs) -> Data {
@@ -42,11 +67,11 @@ pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Librar
     library.function("host.describe_device_now", "", move |_, _, (Text(protocol), Text(id))| {
         Ok(quick.load_devices().map_err(raise)?.describe_now(&protocol, &id).map(|attrs| table(&attrs)))
     });
-    library.waiting("host.describe_device_later", "", move |_, _, (Text(protocol), Text(id))| {
-        let toolkit = waiting.clone();
+    library.waiting("host.describe_device_later", "", move |context, _, (Text(protocol), Text(id))| {
+        let (toolkit, patience) =
+            (waiting.clone(), context.patience().unwrap_or(wforce_service::LONG_TIMEOUT));
         Ok(async move {
-            let Some(devices) = toolkit.devices.get() else { return Vec::new() };
-            vec![table(&*devices.describe(&protocol, &id).await)]
+            Vec::from_iter(toolkit.describe_within(patience, &protocol, &id).await.map(|attrs| table(&attrs)))
         })
     });
 }

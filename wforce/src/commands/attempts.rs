@@ -26,7 +26,7 @@ pub(super) async fn allow(node: &Node, request: &Request<'_>) -> Result<Reply, F
     node.activity.note_decision(&lt, &decision);
     let is_logged = decision.status != 0 || settings.logs_every_allow;
     if is_logged || Events::are_wanted(settings, EventKind::Allow, decision.status) {
-        node.toolkit.describe_device(&mut lt).await;
+        node.toolkit.describe_device_briefly(&mut lt).await;
         node.events.publish(&Event::Allow(&lt, &decision));
     }
     if is_logged {
@@ -54,7 +54,7 @@ pub(super) async fn report(node: &Node, request: &Request<'_>) -> Result<Reply, 
         || !settings.sinks.is_empty()
         || Events::are_wanted(settings, EventKind::Report, 0)
     {
-        node.toolkit.describe_device(&mut lt).await;
+        node.toolkit.describe_device_briefly(&mut lt).await;
         node.events.publish(&Event::Report(&lt));
         node.sinks.send(&settings.sinks, &Event::Report(&lt));
     }
