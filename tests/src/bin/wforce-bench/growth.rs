@@ -108,18 +108,17 @@ fn nodes(program: &Path) {
     cluster(program, "standard policy, familiar accounts", STANDARD, 2, usual_accounts());
 }
 
-/// An attack's keys expire, and another as large brings new ones.
+/// Each attack brings new keys, after those of the last have expired.
 fn reuse(program: &Path) {
     let (node, accounts) = (wforce(program, &many_rules_with_windows(1, 7)), scaled(300_000));
     let keys = || node.metric(r#"stats_keys{db="Hour"}"#);
     let show = |when: &str| println!("{when}: {} keys, {:.0} MB", keys(), resident_mb(&node));
-    show("Before an attack");
-    fail_once(&node, 0..accounts);
-    show("After it");
-    wait_until("the keys to expire", || keys() == 0.0);
-    show("Once it has expired");
-    fail_once(&node, accounts..2 * accounts);
-    show("After a second attack");
+    for attack in 1..=3 {
+        wait_until("the keys to expire", || keys() == 0.0);
+        show(&format!("Before attack {attack}"));
+        fail_once(&node, attack * accounts..(attack + 1) * accounts);
+        show("After it");
+    }
 }
 
 /// Every address is in a network of its own, which is the dearest case.

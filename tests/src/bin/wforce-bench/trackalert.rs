@@ -61,10 +61,16 @@ fn fill(tracker: &Daemon, accounts: Range<u32>) -> u32 {
     next
 }
 
+fn stored_bytes(tracker: &Daemon) -> f64 {
+    let files = std::fs::read_dir(tracker.file("state")).unwrap();
+    files.map(|file| file.unwrap().metadata().unwrap().len() as f64).sum()
+}
+
 /// From the first request until the last report is in the store.
 fn throughput(tracker: &Daemon, accounts: u32) {
     let processed = || tracker.metric(r#"reports_total{status="processed"}"#);
     let (count, mut clients) = (scaled(BURST), Clients::connect(tracker, 32));
+    let stored_before = stored_bytes(tracker);
     let (before, cpu_before, started) = (processed(), cpu_micros(tracker), Instant::now());
     let at_once = vec![Duration::ZERO; count as usize];
     assert_eq!(failures(&clients.send(&at_once, |place| usual_report(place, accounts))), 0);
@@ -72,14 +78,12 @@ fn throughput(tracker: &Daemon, accounts: u32) {
     let per_second = f64::from(count) / started.elapsed().as_secs_f64();
     let micros = (cpu_micros(tracker) - cpu_before) / f64::from(count);
     assert_eq!(processed() - before, f64::from(count));
-    let files = std::fs::read_dir(tracker.file("state")).unwrap();
-    let stored: u64 = files.map(|file| file.unwrap().metadata().unwrap().len()).sum();
+    let (memory, stored) = (peak_mb(tracker), stored_bytes(tracker));
     println!(
         "{accounts} accounts: {per_second:.0} reports a second, {micros:.0} µs of CPU time each; \
-         {:.0} MB of memory at the peak; {:.0} MB on disk for {} reports",
-        peak_mb(tracker),
-        stored as f64 / 1e6,
-        processed(),
+         {memory:.0} MB of memory at the peak; {:.0} MB on disk, {:.0} bytes more for each report",
+        stored / 1e6,
+        (stored - stored_before) / f64::from(count),
     );
 }
 
