@@ -4,14 +4,14 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use wforce_tests::{PATIENCE, wait_until};
+use wforce_tests::{Daemon, PATIENCE, wait_until};
 
 use crate::measure::{median, millis, percentile};
 use crate::scale::{rounds, scaled};
 use crate::servers::{MANY_RULES, TWO_RULES, bus, member, nginx};
 use crate::table::{SERVING_COST, SIBLING_COST, Subject};
 use crate::traffic::fail_once;
-use crate::wrk::{Shape, load, usual_cost};
+use crate::wrk::{Shape, load_until, usual_cost};
 
 pub(crate) fn run(subject: &Subject) {
     subject.attempt(|| costs(subject));
@@ -19,15 +19,26 @@ pub(crate) fn run(subject: &Subject) {
     subject.attempt(|| joining(&subject.program));
 }
 
+/// Waits until every node has applied all that the first has counted, since a late sibling would look cheap.
+pub(crate) fn settle(nodes: &[&Daemon]) {
+    let started = Instant::now();
+    wait_until("the bus to have everything", || nodes[0].metric("cluster_backlog_bytes") == 0.0);
+    let published = started.elapsed().as_secs_f64();
+    let position = |node: &Daemon| node.get("cluster").json()["members"][0]["position"].as_u64().unwrap();
+    wait_until("the siblings", || nodes[1..].iter().all(|node| position(node) == position(nodes[0])));
+    if let applied @ 0.5.. = started.elapsed().as_secs_f64() {
+        println!(
+            "Late: the bus had everything after {published:.1} s, and every sibling after {applied:.1} s"
+        );
+    }
+}
+
 fn costs(subject: &Subject) {
     let round = |_| {
         let (floor, nats) = (usual_cost(&nginx()), bus());
         let [serving, sibling] = ["0", "1"].map(|core| member(&subject.program, &nats, core, MANY_RULES));
-        let micros = load(&[&serving, &sibling], Shape::Usual, 0, 3).micros;
-        // A sibling that skipped work would look cheap.
-        let keys = r#"stats_keys{db="Hour"}"#;
-        wait_until("the sibling to have every key", || sibling.metric(keys) == serving.metric(keys));
-        (floor, micros)
+        let settle = || settle(&[&serving, &sibling]);
+        (floor, load_until(&[&serving, &sibling], Shape::Usual, 0, 3, settle).micros)
     };
     let rounds: Vec<_> = (0..rounds()).map(round).collect();
     for (node, row) in [SERVING_COST, SIBLING_COST].iter().enumerate() {

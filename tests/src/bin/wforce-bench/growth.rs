@@ -4,13 +4,14 @@ use std::path::Path;
 
 use wforce_tests::{Nats, Process, wait_until};
 
+use crate::cluster::settle;
 use crate::measure::{bytes_each, cpu_micros, resident_mb};
 use crate::pace::{Clients, failures, timetable};
 use crate::scale::scaled;
 use crate::servers::{MANY_RULES, STANDARD, bus, caps, daemon, many_rules_with_windows, member, wforce};
 use crate::table::Subject;
 use crate::traffic::{fail_once, log_in_once, lone_address, pipeline, report, request, usual_request};
-use crate::wrk::{Shape, compare, load, usual_accounts};
+use crate::wrk::{Shape, compare, load_until, usual_accounts};
 
 pub(crate) fn run(subject: &Subject) {
     for measure in [sizes, connections, nodes, reuse, accounts] {
@@ -81,16 +82,13 @@ fn cluster(program: &Path, name: &str, policy: &str, size: usize, familiar: u32)
     let nats = bus();
     let start = |place| member(program, &nats, if place == 0 { "0" } else { "1" }, policy);
     let nodes: Vec<_> = (0..size).map(start).collect();
-    let settle = || {
-        wait_until("the bus to have everything", || nodes[0].metric("cluster_backlog_bytes") == 0.0);
-        wait_until("the siblings", || nodes.iter().all(|node| node.metric("cluster_lag_messages") == 0.0));
-        stream_bytes(&nats)
-    };
+    let settle = || settle(&Vec::from_iter(&nodes));
     log_in_once(&nodes[0], familiar);
-    let before = settle();
+    settle();
+    let before = stream_bytes(&nats);
     let watched: Vec<&Process> = nodes.iter().map(|node| &**node).chain([&nats.0]).collect();
-    let run = load(&watched, Shape::Usual, 0, 3);
-    let after = settle();
+    let run = load_until(&watched, Shape::Usual, 0, 3, settle);
+    let after = stream_bytes(&nats);
     let [stats, events] = [0, 1].map(|stream| (after[stream] - before[stream]) / (run.requests / 2.0));
     let (serving, server) = (run.micros[0], run.micros[size]);
     let sibling = run.micros[1..size].iter().sum::<f64>() / (size - 1) as f64;

@@ -33,6 +33,17 @@ pub(crate) struct Run {
 
 /// Loads the first of `watched`. An attack repeats nothing from another `round`.
 pub(crate) fn load(watched: &[&Process], shape: Shape, round: u32, seconds: u32) -> Run {
+    load_until(watched, shape, round, seconds, || {})
+}
+
+/// The same, but the CPU time is read only once `settle` has returned.
+pub(crate) fn load_until(
+    watched: &[&Process],
+    shape: Shape,
+    round: u32,
+    seconds: u32,
+    settle: impl FnOnce(),
+) -> Run {
     let (name, accounts) = match shape {
         Shape::Usual => ("usual", usual_accounts()),
         Shape::Spread(accounts) => ("spread", accounts),
@@ -52,6 +63,7 @@ pub(crate) fn load(watched: &[&Process], shape: Shape, round: u32, seconds: u32)
     assert!(requests > 0.0, "nothing was answered");
     // What was left in buffers is part of the cost.
     std::thread::sleep(Duration::from_millis(200));
+    settle();
     let cost = |(process, before): (&&Process, f64)| (cpu_micros(process) - before) / requests;
     Run {
         requests,
