@@ -156,6 +156,8 @@ impl Lists {
                 self.unsent[color as usize].push(color, &key);
                 return false;
             }
+            // Redis cannot say whether our deletion came first, and the bus brings whatever is newer.
+            Some(known) if known.expires == Timestamp(0) && self.unshared.is_enabled() => return false,
             Some(_) => _ = self[color].change(entry, self.node, now),
         }
         self.unshared.push(color, &key);

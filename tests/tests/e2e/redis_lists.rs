@@ -1,6 +1,6 @@
 use nix::sys::signal::Signal;
 use serde_json::json;
-use wforce_tests::{Daemon, Redis, wait_until};
+use wforce_tests::{Daemon, Link, Nats, Redis, wait_until};
 
 fn persistent(redis: &Redis) -> Daemon {
     let list = |list| {
@@ -96,4 +96,27 @@ fn a_restart_brings_back_no_deleted_entry_and_deletes_no_one_elses() {
     node.start();
     wait_until("Redis to catch up", || redis.cli(&["keys", "*"]) == "wfbl:login:theirs");
     assert_eq!(node.blocked(), ["theirs"]);
+}
+
+#[test]
+fn redis_brings_back_no_entry_that_a_cut_off_node_has_deleted() {
+    let (nats, redis) = (Nats::start(&Nats::old(), ""), Redis::start());
+    let (to_bus, to_redis) = (Link::to(nats.0.port), Link::to(redis.0.port));
+    let node = |bus: u16, redis: u16| {
+        Daemon::probe(&format!(
+            "natsConnect({{ urls = {{ 'nats://127.0.0.1:{bus}' }} }}) setStateDir('state')
+             blacklistPersistDB('127.0.0.1', {redis}) blacklistRedisPassword('{}')",
+            Redis::PASSWORD
+        ))
+    };
+    let (a, mut b) = (node(nats.0.port, redis.0.port), node(to_bus.port, to_redis.port));
+    [&to_bus, &to_redis].into_iter().for_each(Link::cut);
+    a.call("addBLEntry", json!({ "login": "ann", "expire_secs": 1_000_000 }));
+    b.call("delBLEntry", json!({ "login": "ann" }));
+    b.kill();
+    [&to_bus, &to_redis].into_iter().for_each(Link::mend);
+    b.start();
+    b.wait_until_ready();
+    assert_eq!(b.blocked(), [""; 0]);
+    wait_until("the deletion to spread", || a.blocked().is_empty());
 }

@@ -18,6 +18,7 @@ const GATHER: Duration = Duration::from_millis(10);
 const ECHO_LIMIT: Duration = Duration::from_secs(1);
 /// How often a node compares itself with its siblings.
 const COMPARE_PERIOD: Duration = Duration::from_millis(500);
+const SECOND_OPINION: Duration = Duration::from_secs(2);
 const DONOR_ATTEMPTS: usize = 3;
 
 pub(super) async fn publish(cluster: Arc<Cluster>, bus: Arc<Bus>) {
@@ -67,7 +68,12 @@ pub(super) async fn read(cluster: Arc<Cluster>, bus: Arc<Bus>) {
 /// Returns when the replica has moved to another place in the log.
 async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Result<(), Error> {
     let (replica, reading) = (&cluster.replica, cluster.reading(Stream::Stats));
-    let extent = bus.extent(Stream::Stats).await?;
+    let mut extent = bus.extent(Stream::Stats).await?;
+    if replica.standing().log == extent.id && replica.standing().seq > extent.last {
+        // That means a restored disk, unless the answer is from a server that was cut off and is catching up.
+        tokio::time::sleep(SECOND_OPINION).await;
+        extent = bus.extent(Stream::Stats).await?;
+    }
     let attached = replica.attach(extent.id, extent.first, extent.last);
     if attached != Attached::ReadOn || !reading.has_caught_up.load(Relaxed) {
         members::call_the_roll(cluster, bus).await?;

@@ -53,6 +53,10 @@ impl Backlog {
         *pending = is_enabled.then(|| pending.take().unwrap_or(Batch { changes, ..Batch::default() }));
     }
 
+    pub(crate) fn is_enabled(&self) -> bool {
+        self.pending.lock().is_some()
+    }
+
     pub(crate) fn contains(&self, color: Color, key: &Key) -> bool {
         self.pending.lock().as_ref().is_some_and(|pending| pending.keys.contains(&(color, key.clone())))
     }
