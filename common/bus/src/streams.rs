@@ -7,6 +7,7 @@ use async_nats::jetstream::context::CreateStreamErrorKind;
 use async_nats::jetstream::{self, message::PublishMessage};
 use futures_util::StreamExt;
 use tokio::sync::watch;
+use tokio::time::{Instant, timeout_at};
 
 use crate::connection::REQUEST_TIMEOUT;
 use crate::{Bus, Error, Opened, Rejected, Stream, random_id};
@@ -14,6 +15,7 @@ use crate::{Bus, Error, Opened, Rejected, Stream, random_id};
 const PATH_HEADER: &str = "Wforce-Path";
 const MESSAGES_A_PULL: usize = 64;
 const PULL_TIME: Duration = Duration::from_secs(1);
+const EXPIRY_GRACE: Duration = Duration::from_millis(250);
 
 /// What a stream holds now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -189,8 +191,8 @@ pub struct Reader<'a> {
     seq: u64,
     consumer: PullConsumer,
     delivered: u64,
-    /// The pull in progress, and whether it has brought anything.
-    pull: Option<(pull::Batch, bool)>,
+    /// The pull in progress, when it expires, and whether it has brought anything.
+    pull: Option<(pull::Batch, Instant, bool)>,
     changes: watch::Receiver<()>,
 }
 
@@ -206,22 +208,24 @@ impl Reader<'_> {
         tokio::select! {
             biased;
             _ = changes.changed() => Err(Error::Disconnected),
-            outcome = tokio::time::timeout(PULL_TIME + REQUEST_TIMEOUT, self.pull_next()) => {
+            outcome = tokio::time::timeout(PULL_TIME + EXPIRY_GRACE + REQUEST_TIMEOUT, self.pull_next()) => {
                 outcome.unwrap_or_else(|_| Err(Error::failed("the server has stopped delivering")))
             }
         }
     }
 
     async fn pull_next(&mut self) -> Result<Option<Stored>, Error> {
-        let (pull, has_brought) = match &mut self.pull {
+        let (pull, expires, has_brought) = match &mut self.pull {
             Some(pull) => pull,
             empty => {
                 let pull =
                     self.consumer.batch().max_messages(MESSAGES_A_PULL).expires(PULL_TIME).messages().await;
-                empty.insert((pull.map_err(Error::failed)?, false))
+                empty.insert((pull.map_err(Error::failed)?, Instant::now() + PULL_TIME, false))
             }
         };
-        let Some(message) = pull.next().await.transpose().map_err(Error::failed)? else {
+        // NATS 2.9 does not say that a pull has expired if a message arrives just then.
+        let next = timeout_at(Instant::now().max(*expires) + EXPIRY_GRACE, pull.next()).await.unwrap_or(None);
+        let Some(message) = next.transpose().map_err(Error::failed)? else {
             let was_quiet = !*has_brought;
             self.pull = None;
             return if was_quiet { self.check_quiet_stream().await.map(|()| None) } else { Ok(None) };
