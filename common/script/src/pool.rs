@@ -27,6 +27,8 @@ pub struct Pool<S> {
     total: AtomicUsize,
     /// The fewest that were idle since the last trim.
     least_idle: AtomicUsize,
+    /// One for each core. Hundreds of states built at once would starve the requests.
+    build_turns: Semaphore,
     build_log: Throttle,
 }
 
@@ -41,6 +43,7 @@ impl<S: Settings> Pool<S> {
             available: Semaphore::new(1),
             total: 1.into(),
             least_idle: 0.into(),
+            build_turns: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
             build_log: Throttle::default(),
         }))
     }
@@ -94,8 +97,9 @@ impl<S: Settings> Pool<S> {
     /// Does slow work on a state off the serving threads.
     fn in_background(self: &Arc<Self>, work: impl FnOnce(&Self) -> Result<(), Error> + Send + 'static) {
         let pool = self.clone();
-        self.program.library.outside.spawn_blocking(move || {
-            if let Err(error) = work(&pool) {
+        self.program.library.outside.spawn(async move {
+            let (_turn, worker) = (pool.build_turns.acquire().await, pool.clone());
+            if let Ok(Err(error)) = tokio::task::spawn_blocking(move || work(&worker)).await {
                 pool.build_log.warn(format_args!("cannot make another Lua state: {error}"));
             }
         });

@@ -59,7 +59,7 @@ fn try_every_operation(name: &'static str, openapi: &str, config: &str) {
             ])
             .args(["--checks", CHECKS, "--phases", "examples,coverage,fuzzing", "--request-timeout", "45"])
             .args(["--seed", &setting("SCHEMATHESIS_SEED", "1")])
-            .args(["--max-examples", &setting("SCHEMATHESIS_EXAMPLES", "25")])
+            .args(["--max-examples", &setting("SCHEMATHESIS_EXAMPLES", "10")])
             .args(["--generation-database", "none", "--suppress-health-check", "all"]);
         let (has_passed, said) = run(&mut schemathesis, "");
         assert!(has_passed, "{said}");

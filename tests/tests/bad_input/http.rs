@@ -125,7 +125,11 @@ fn requests_past_256_lua_states_wait_their_turn() {
         &format!("setPolicyTimeout(90000) setAllow(function() return {wait} end)"),
     );
     let request = http::request("POST /command/allow", &[&basic("a", PASSWORD)], br#"{"login":"a"}"#);
-    let send = |_| Some(connect(node.port)).filter(|mut stream| stream.write_all(&request).is_ok()).unwrap();
+    let send = |sent: usize| {
+        // In small bursts, which no busy machine takes for an overload.
+        wait_until("the last burst", || !sent.is_multiple_of(16) || slow.attempts().len() == sent.min(256));
+        Some(connect(node.port)).filter(|mut stream| stream.write_all(&request).is_ok()).unwrap()
+    };
     let waiting: Vec<_> = (0..300).map(send).collect();
     wait_until("the pool to fill", || slow.attempts().len() == 256 && node.metric("web_queue_size") == 44.0);
     assert_eq!(node.metric("lua_states"), 256.0);
