@@ -25,6 +25,8 @@ pub struct Pool<S> {
     available: Semaphore,
     /// Idle, lent, and being built.
     total: AtomicUsize,
+    /// The requests that have a state or wait for one.
+    demand: AtomicUsize,
     /// The fewest that were idle since the last trim.
     least_idle: AtomicUsize,
     /// One for each core. Hundreds of states built at once would starve the requests.
@@ -42,6 +44,7 @@ impl<S: Settings> Pool<S> {
             idle: Mutex::new(vec![Box::new(first)]),
             available: Semaphore::new(1),
             total: 1.into(),
+            demand: 0.into(),
             least_idle: 0.into(),
             build_turns: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
             build_log: Throttle::default(),
@@ -119,9 +122,12 @@ impl<S: Settings> Pool<S> {
 
     /// A state for one request. The deadline covers the wait for it and all calls on it.
     pub async fn lease(self: &Arc<Self>, now: Timestamp, deadline: Instant) -> Result<Lease<'_, S>, Error> {
+        let (wanted, demand) = (self.demand.fetch_add(1, Relaxed) + 1, Demand(&self.demand));
         loop {
             if let Ok(permit) = self.available.try_acquire() {
                 permit.forget();
+                // This state may have been built for a request that has yet to join the queue.
+                self.grow(wanted);
             } else {
                 self.grow(MAX_STATES);
                 let Ok(Ok(permit)) = Box::pin(timeout_at(deadline.into(), self.available.acquire())).await
@@ -134,7 +140,14 @@ impl<S: Settings> Pool<S> {
             }
             let state = self.take_idle();
             if state.commands_run >= self.program.commands.read().len() {
-                return Ok(Lease { pool: self, state: Some(state), phase: Phase::Serve, now, deadline });
+                return Ok(Lease {
+                    pool: self,
+                    state: Some(state),
+                    phase: Phase::Serve,
+                    now,
+                    deadline,
+                    _demand: demand,
+                });
             }
             self.in_background(|pool| pool.admit(Ok(state)));
         }
@@ -159,6 +172,14 @@ impl<S: Settings> Pool<S> {
     }
 }
 
+struct Demand<'a>(&'a AtomicUsize);
+
+impl Drop for Demand<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
+}
+
 pub struct Lease<'a, S: Settings> {
     pool: &'a Arc<Pool<S>>,
     /// Taken only on drop.
@@ -166,6 +187,7 @@ pub struct Lease<'a, S: Settings> {
     phase: Phase,
     now: Timestamp,
     deadline: Instant,
+    _demand: Demand<'a>,
 }
 
 impl<S: Settings> Lease<'_, S> {
