@@ -5,12 +5,10 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use axum::body::Body;
-use axum::extract::State;
-use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http_body_util::BodyExt;
-use hyper::body::Body as _;
+use hyper::body::{Body, Incoming};
+use hyper::http::request::Parts;
 use hyper::{StatusCode, Uri};
 use prometheus::{IntCounter, IntCounterVec, IntGauge};
 use wforce_health::Throttle;
@@ -18,6 +16,7 @@ use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 
 use super::load::BodyShare;
+use super::reply::Response;
 use super::{Failure, Method, Page, PageRequest, Reply, Request, Route, custom};
 use crate::connections::{Activity, Connection, Connections};
 use crate::{Daemon, Metrics, Role, Service, ServiceSettings, access, logging};
@@ -73,22 +72,22 @@ pub(crate) fn query<'a>(uri: &'a Uri, name: &str) -> Option<Cow<'a, str>> {
     form_urlencoded::parse(uri.query()?.as_bytes()).find(|(key, _)| key == name).map(|(_, value)| value)
 }
 
-pub(crate) async fn answer<D: Daemon>(
-    State(peer): State<Arc<Peer<D>>>,
-    request: axum::extract::Request,
-) -> Response {
-    let path = request.uri().path();
-    let is_command = path == "/" || path.starts_with("/command/") || path == "/metrics";
-    let response = match if is_command {
-        None
-    } else {
-        Box::pin(peer.api.page(&peer, request.method().clone(), request.uri().clone())).await
-    } {
-        Some(page) => page.into_response(),
-        None => peer.api.dispatch(&peer, request).await.into_response(),
-    };
-    peer.connection.begin(Activity::Idle);
-    response
+impl<D: Daemon> Peer<D> {
+    pub(crate) async fn answer(&self, request: hyper::Request<Incoming>) -> Response {
+        let (head, body) = request.into_parts();
+        let path = head.uri.path();
+        let is_command = path == "/" || path.starts_with("/command/") || path == "/metrics";
+        let page = if is_command { None } else { Box::pin(self.api.page(self, &head)).await };
+        let response = match page {
+            Some(page) => page.into_response(),
+            None => {
+                let outcome = self.api.dispatch(self, &head, body).await;
+                outcome.map_or_else(Failure::into_response, Reply::into_response)
+            }
+        };
+        self.connection.begin(Activity::Idle);
+        response
+    }
 }
 
 impl<D: Daemon> Api<D> {
@@ -119,15 +118,14 @@ impl<D: Daemon> Api<D> {
         })
     }
 
-    async fn page(&self, peer: &Peer<D>, method: hyper::Method, uri: Uri) -> Option<Page> {
+    async fn page(&self, peer: &Peer<D>, head: &Parts) -> Option<Page> {
         self.shared.service.running()?.settings.as_ref().access.admits(peer.address).then_some(())?;
-        let method = Method::of(&method)?;
+        let method = Method::of(&head.method)?;
         peer.connection.begin(Activity::Working);
-        self.daemon.page(&PageRequest { method, uri: &uri }).await
+        self.daemon.page(&PageRequest { method, uri: &head.uri }).await
     }
 
-    async fn dispatch(&self, peer: &Peer<D>, request: axum::extract::Request) -> Result<Reply, Failure> {
-        let (head, body) = request.into_parts();
+    async fn dispatch(&self, peer: &Peer<D>, head: &Parts, body: Incoming) -> Result<Reply, Failure> {
         let metrics = &self.shared.service.metrics;
         let running = self.shared.service.running().ok_or_else(|| Failure::unavailable("starting"))?;
         let settings = running.settings.as_ref();
@@ -180,7 +178,7 @@ impl<D: Daemon> Api<D> {
             role,
             peer: peer.address,
             started,
-            head: &head,
+            head,
             api: &self.shared,
         };
         let outcome = match target {
@@ -263,7 +261,7 @@ fn require(role: Role, needed: Option<Role>) -> Result<(), Failure> {
 }
 
 /// Mostly there is one piece, which is not copied.
-async fn read(mut body: Body, share: &mut BodyShare<'_>) -> Result<Bytes, Failure> {
+async fn read(mut body: Incoming, share: &mut BodyShare<'_>) -> Result<Bytes, Failure> {
     let too_large =
         || Failure::new(StatusCode::PAYLOAD_TOO_LARGE, format_args!("the body is over {MAX_BODY} bytes"));
     if body.size_hint().lower() > MAX_BODY as u64 {

@@ -1,6 +1,7 @@
 //! Opens the HTTP ports, and serves each connection.
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
-use axum::handler::Handler;
+use futures_util::FutureExt;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use rustls::ServerConfig;
@@ -19,11 +20,10 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio_rustls::TlsAcceptor;
-use tower_service::Service as _;
 use wforce_health::Outage;
 use wforce_tls::ServerTls;
 
-use super::api::{Api, Peer, answer};
+use super::api::{Api, Peer};
 use crate::connections::{Order, Patience};
 use crate::{Daemon, Service, ServiceSettings};
 
@@ -126,7 +126,7 @@ impl<D: Daemon> Listeners<D> {
         let (api, current_tls) = (self.api.clone(), tls.clone());
         let accepting = self.workers.spawn(accept(socket, move |stream, address| {
             let Some(connection) = api.connections.admit() else { return };
-            let peer = Arc::new(Peer { api: api.clone(), address: address.ip().to_canonical(), connection });
+            let peer = Peer { api: api.clone(), address: address.ip().to_canonical(), connection };
             match current_tls.load_full() {
                 None => tokio::spawn(serve(peer, stream)),
                 Some(tls) => tokio::spawn(async move {
@@ -147,10 +147,9 @@ impl<D: Daemon> Listeners<D> {
     }
 }
 
-async fn serve<D: Daemon>(peer: Arc<Peer<D>>, stream: impl AsyncRead + AsyncWrite + Unpin) {
+async fn serve<D: Daemon>(peer: Peer<D>, stream: impl AsyncRead + AsyncWrite + Unpin) {
     // Commands are named in the query, so a router would add only its cost.
-    let handler = answer::<D>.with_state(peer.clone());
-    let service = hyper::service::service_fn(move |request| handler.clone().call(request));
+    let service = hyper::service::service_fn(|request| peer.answer(request).map(Ok::<_, Infallible>));
     let mut builder = hyper::server::conn::http1::Builder::new();
     // With `half_close`, a report still counts if its sender hangs up without waiting for the answer.
     builder

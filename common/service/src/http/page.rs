@@ -2,13 +2,12 @@
 
 use std::borrow::Cow;
 
-use axum::body::Body;
-use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use hyper::header::{self, HeaderValue};
+use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::{StatusCode, Uri};
 
 use super::Method;
+use super::reply::Response;
 
 pub struct PageRequest<'a> {
     pub method: Method,
@@ -36,10 +35,10 @@ pub enum Page {
     Moved(&'static str),
 }
 
-impl IntoResponse for Page {
-    fn into_response(self) -> Response {
+impl Page {
+    pub(super) fn into_response(self) -> Response {
         match self {
-            Self::Moved(location) => (StatusCode::FOUND, [(header::LOCATION, location)]).into_response(),
+            Self::Moved(location) => respond(StatusCode::FOUND, [(header::LOCATION, location)], Bytes::new()),
             Self::Content { status, content_type, security_policy, body } => {
                 let headers = [
                     (header::CONTENT_TYPE, content_type),
@@ -48,9 +47,19 @@ impl IntoResponse for Page {
                     (header::REFERRER_POLICY, "no-referrer"),
                     (header::CACHE_CONTROL, "no-store"),
                 ];
-                let headers = headers.map(|(name, value)| (name, HeaderValue::from_static(value)));
-                (StatusCode::from_u16(status).unwrap_or_default(), headers, Body::from(body)).into_response()
+                respond(StatusCode::from_u16(status).unwrap_or_default(), headers, body)
             }
         }
     }
+}
+
+fn respond<const N: usize>(
+    status: StatusCode,
+    headers: [(HeaderName, &'static str); N],
+    body: Bytes,
+) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status;
+    response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
 }

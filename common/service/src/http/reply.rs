@@ -1,11 +1,12 @@
-use axum::body::Body;
-use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
+use http_body_util::Full;
 use hyper::StatusCode;
 use hyper::header::{CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
 use wforce_model::BadInput;
 
 const JSON: &str = "application/json";
+
+pub(super) type Response = hyper::Response<Full<Bytes>>;
 
 pub struct Reply {
     content_type: &'static str,
@@ -32,11 +33,9 @@ impl Reply {
     pub(crate) fn metrics(text: String) -> Self {
         Self { content_type: prometheus::TEXT_FORMAT, body: text.into() }
     }
-}
 
-impl IntoResponse for Reply {
-    fn into_response(self) -> Response {
-        let mut response = Response::new(Body::from(self.body));
+    pub(super) fn into_response(self) -> Response {
+        let mut response = Response::new(Full::new(self.body));
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(self.content_type));
         response
     }
@@ -66,6 +65,18 @@ impl Failure {
     pub fn unavailable(reason: impl ToString) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
     }
+
+    pub(super) fn into_response(self) -> Response {
+        let body = Reply::json(&serde_json::json!({ "status": "failure", "reason": self.reason }));
+        let mut response = body.into_response();
+        *response.status_mut() = self.status;
+        if self.status == StatusCode::UNAUTHORIZED {
+            response
+                .headers_mut()
+                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"wforce\""));
+        }
+        response
+    }
 }
 
 impl From<BadInput> for Failure {
@@ -82,18 +93,5 @@ impl From<wforce_script::Error> for Failure {
             }
             other => Self::internal(other),
         }
-    }
-}
-
-impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
-        let body = Reply::json(&serde_json::json!({ "status": "failure", "reason": self.reason }));
-        let mut response = (self.status, body).into_response();
-        if self.status == StatusCode::UNAUTHORIZED {
-            response
-                .headers_mut()
-                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"wforce\""));
-        }
-        response
     }
 }
