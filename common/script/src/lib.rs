@@ -12,6 +12,7 @@ mod program;
 mod source;
 mod state;
 mod values;
+mod watchdog;
 
 pub use context::{Context, Phase};
 pub use library::{Doc, Library};

@@ -8,13 +8,12 @@ use wforce_model::Timestamp;
 
 use crate::context::{Interruption, Wait};
 use crate::program::{LOAD_TIMEOUT, Program, Script};
+use crate::watchdog::{DormantHook, INSTRUCTIONS_OF_GRACE};
 use crate::{Context, Error, Library, Phase, Settings, Text, cause_of, raise};
-
-/// A few microseconds of Lua, so that reading the clock costs little.
-const INSTRUCTIONS_BETWEEN_CHECKS: u32 = 2000;
 
 pub(crate) struct State<S> {
     coroutine: Thread,
+    hook: DormantHook,
     pub lua: Lua,
     pub context: Arc<Context<S>>,
     /// How many of the program's console commands have run here.
@@ -38,7 +37,7 @@ impl<S: Settings> State<S> {
         let coroutine = context.program.library.install(&context, &lua)?.get("coroutine")?;
         let watched = context.clone();
         let every = |count| HookTriggers::new().every_nth_instruction(count);
-        lua.set_global_hook(every(INSTRUCTIONS_BETWEEN_CHECKS), move |lua, frame| {
+        lua.set_global_hook(every(INSTRUCTIONS_OF_GRACE), move |lua, frame| {
             if Instant::now() < *watched.deadline.lock() {
                 return Ok(VmState::Continue);
             }
@@ -52,13 +51,21 @@ impl<S: Settings> State<S> {
             lua.set_global_hook(every(1), |_, _| Err(raise("the deadline has passed")))?;
             Err(raise("the deadline has passed"))
         })?;
-        Ok(Self { coroutine, lua, context, commands_run: 0, is_spoiled: false })
+        Ok(Self {
+            coroutine,
+            hook: DormantHook::take_from(&lua)?,
+            lua,
+            context,
+            commands_run: 0,
+            is_spoiled: false,
+        })
     }
 
     /// Starts a call with an entry's name and its arguments, or goes on after a wait with its result.
     pub(crate) fn resume<R: FromLuaMulti>(&mut self, arguments: impl IntoLuaMulti) -> Result<Step<R>, Error> {
         self.is_spoiled = true;
-        let results = self.coroutine.resume(arguments);
+        let deadline = *self.context.deadline.lock();
+        let results = self.hook.watch(deadline, || self.coroutine.resume(arguments));
         let error = match (self.context.take_interruption(), results) {
             (Some(Interruption::Waiting(wait)), _) => return Ok(Step::Waiting(wait)),
             (None, Ok(results)) => {
