@@ -207,6 +207,22 @@ impl Database {
         self.with_record(key, |record| self.value(record, field, member, span, now)).unwrap_or(0)
     }
 
+    /// Whether [`Database::read`] over all windows would be above any of these limits. Finds the key only once.
+    pub fn is_above(
+        &self,
+        key: &[u8],
+        mut limits: impl Iterator<Item = (Field, u64)>,
+        now: Timestamp,
+    ) -> bool {
+        self.with_record(key, |record| {
+            limits.any(|(field, limit)| {
+                u64::try_from(self.value(record, field, None, Span::All, now))
+                    .is_ok_and(|value| value > limit)
+            })
+        })
+        .unwrap_or(false)
+    }
+
     /// Like [`Database::read`] over all windows, but `None` if none of them was written.
     pub fn read_if_written(&self, key: &[u8], field: Field, now: Timestamp) -> Option<i64> {
         self.with_record(key, |record| {

@@ -33,11 +33,16 @@ rules.STRENGTH = { log = 1, tarpit = 2, reject = 3, blacklistiplogin = 4, blackl
 ---@field is_uncounted? boolean The 24-hour rules do not count what it does.
 ---@field is_suspicious? boolean
 
+---@class RuleSet
+---@field all Rule[]
+---@field tests Rule[] Those that read no count.
+---@field screens { slot: string, is_above: fun(key: string): boolean }[] Unless one is above, only a test can fire.
+
 ---@class Policy
 ---@field config Config
 ---@field smart? table Its settings, if it is on.
----@field all Rule[]
----@field familiar Rule[] Those that apply where the account has logged in before.
+---@field strangers RuleSet
+---@field familiar RuleSet Those that apply where the account has logged in before.
 ---@field free_countries table<string, true>
 
 local HOUR, DAY = 3600, 86400
@@ -92,8 +97,8 @@ local function add(policy, name, given, rule, is_for)
       rule.per_account = given.per_account or rule.threshold * policy.smart.tolerance_per_account
     end
   end
-  if is_for ~= "familiar" then table.insert(policy.all, rule) end
-  if is_for ~= "strangers" then table.insert(policy.familiar, rule) end
+  if is_for ~= "familiar" then table.insert(policy.strangers.all, rule) end
+  if is_for ~= "strangers" then table.insert(policy.familiar.all, rule) end
 end
 
 ---@param policy Policy
@@ -194,6 +199,27 @@ local function add_day_rules(policy)
   end
 end
 
+---Most logins are under every threshold, and one look-up for each key shows that.
+---@param set RuleSet
+local function add_screens(set)
+  local limits_by_place = {}
+  set.tests, set.screens = {}, {}
+  for _, rule in ipairs(set.all) do
+    if rule.test then
+      table.insert(set.tests, rule)
+    else
+      local place = rule.db.name .. " " .. rule.slot
+      if not limits_by_place[place] then
+        limits_by_place[place] = {}
+        table.insert(set.screens, { db = rule.db, slot = rule.slot, limits = limits_by_place[place] })
+      end
+      local limits = limits_by_place[place]
+      limits[rule.field] = math.min(limits[rule.field] or math.huge, rule.lowest)
+    end
+  end
+  for _, screen in ipairs(set.screens) do screen.is_above = screen.db:twAbove(screen.limits) end
+end
+
 ---@param config Config
 ---@param custom table<string, CustomRule>
 ---@return Policy
@@ -202,7 +228,8 @@ function rules.compile(config, custom)
     settings.refuse("wforce_default_action is the unknown action %s", config.wforce_default_action)
   end
   local policy = {
-    config = config, smart = config.smart.enabled and config.smart or nil, all = {}, familiar = {},
+    config = config, smart = config.smart.enabled and config.smart or nil,
+    strangers = { all = {} }, familiar = { all = {} },
     free_countries = countries(config.diffCountryWL, config.wforce_1hr_policies.maxDiffCountriesPerUser.diffCountryWL),
   }
   add_hour_rules(policy)
@@ -210,6 +237,8 @@ function rules.compile(config, custom)
   add_custom_rules(policy, custom)
   if policy.smart then add_smart_rules(policy) end
   add_day_rules(policy)
+  add_screens(policy.strangers)
+  add_screens(policy.familiar)
   return policy
 end
 

@@ -47,8 +47,10 @@ function smart.accounts_at(key) return databases.shared:twGet(key, "accounts") e
 local function remember(account, field, place)
   local familiar = databases.familiar
   if familiar:twGetCurrent(account, field, place) > 0 then return false end
-  local room = familiar:twGet(account, field, place) > 0 and 2 * NEW_PLACES or NEW_PLACES
-  if familiar:twGetCurrent(account, field) >= room then return false end
+  local taken = familiar:twGetCurrent(account, field)
+  if taken >= NEW_PLACES and (taken >= 2 * NEW_PLACES or familiar:twGet(account, field, place) == 0) then
+    return false
+  end
   familiar:twAdd(account, field, place)
   return true
 end

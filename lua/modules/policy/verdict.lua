@@ -71,6 +71,19 @@ local function stronger(held, new)
   return new.action ~= "reject" and new.action ~= "log" and new.seconds > held.seconds and new or held
 end
 
+---@param set RuleSet
+---@param attempt Attempt
+---@return Rule[]
+local function rules_that_may_fire(set, attempt)
+  local screens = set.screens
+  for index = 1, #screens do
+    local screen = screens[index]
+    local key = attempt[screen.slot]
+    if key and screen.is_above(key) then return set.all end
+  end
+  return set.tests
+end
+
 ---@param policy Policy
 ---@param attempt Attempt
 ---@param is_pardoned boolean Skips the standard rules on the address and the network.
@@ -79,7 +92,8 @@ end
 ---@return Verdict? fixed The strongest of the site's own.
 ---@return boolean? is_suspicious
 return function(policy, attempt, is_pardoned)
-  local list, is_debugging = attempt.is_familiar and policy.familiar or policy.all, policy.config.debugLog
+  local set, is_debugging = attempt.is_familiar and policy.familiar or policy.strangers, policy.config.debugLog
+  local list = is_debugging and set.all or rules_that_may_fire(set, attempt)
   local strongest, counted, fixed, is_suspicious
   for index = 1, #list do
     local rule, verdict = list[index], nil

@@ -14,6 +14,16 @@ fn the_stats_methods_and_addresses_work_from_lua() {
             "db:twAdd('b', 'tally', newCA('::1'), 4) db:twAdd('b', 'tally', 'x') return db:twGet('b', 'tally', '::1'), db:twGet('b', 'tally')",
             "4|5",
         ),
+        (
+            "local above = db:twAbove({ count = 2, distinct = 1.5 }) db:twAdd(8, 'count', 2) db:twAdd(8, 'distinct', 'x') \
+             local before = above('8') db:twAdd(8, 'distinct', 'y') return before, above('8'), above(8), above('a'), above('none')",
+            "false|true|true|false|false",
+        ),
+        (
+            "db:twAdd(newCA('192.0.2.8'), 'count', 1) local above, negative = db:twAbove({ count = 0 }), db:twAbove({ count = -1 }) \
+             return above(newCA('192.0.2.8')), negative('none'), negative('a'), db:twAbove({})('8')",
+            "true|true|false|false",
+        ),
         ("return #db:twGetWindows('b', 'count'), #db:twGetWindows('unknown', 'count')", "6|0"),
         (
             "db:twAdd('b', 'count', 1) db:twResetField('b', 'tally') return db:twGet('b', 'tally'), db:twGet('b', 'count')",
@@ -75,6 +85,7 @@ fn an_error_or_a_runaway_spoils_only_its_own_request() {
         ("coroutine.yield()", "attempt to yield"),
         ("local function f() return f() + 1 end f()", "stack overflow"),
         ("while true do end", "deadline"),
+        ("debug.sethook(function() end, 'l') while true do newNetmask('192.0.2.0/24') end", "deadline"),
         ("while true do pcall(function() while true do end end) end", "deadline"),
         (
             "while true do coroutine.resume(coroutine.create(function() while true do end end)) end",
@@ -89,7 +100,7 @@ fn an_error_or_a_runaway_spoils_only_its_own_request() {
         );
         assert_eq!(node.allow("return", "")["status"], 1);
     }
-    assert_eq!([node.metric("policy_errors_total"), node.metric("policy_deadlines_total")], [4.0, 3.0]);
+    assert_eq!([node.metric("policy_errors_total"), node.metric("policy_deadlines_total")], [4.0, 4.0]);
     node.wait_for_log("stack traceback");
 }
 

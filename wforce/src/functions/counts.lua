@@ -29,6 +29,7 @@ end
 ---@field twGetCurrent fun(self: StatsDB, key: Key, field: string, value?: Key): integer
 ---@field twGetLast fun(self: StatsDB, key: Key, field: string, seconds: number, value?: Key): integer
 ---@field twGetWindows fun(self: StatsDB, key: Key, field: string, value?: Key): integer[]
+---@field twAbove fun(self: StatsDB, limits: table<string, number>): fun(key: Key): boolean
 ---@field twAdd fun(self: StatsDB, key: Key, field: string, value: Key, times?: integer)
 ---@field twSub fun(self: StatsDB, key: Key, field: string, amount: number|string)
 ---@field twReset fun(self: StatsDB, key: Key)
@@ -37,7 +38,7 @@ end
 ---The quick functions return nothing for unusual arguments.
 ---@param db StatsDB
 ---@param codes table<string, integer>
-local function add_methods(db, codes, read, read_windows, add, reset, quick_read, quick_add)
+local function add_methods(db, codes, read, read_windows, add, reset, quick_read, quick_add, quick_is_above)
   local function careful_read(code, key, value, seconds)
     local text, is_address = plain(key)
     return read(code, text, is_address, value and plain(value), seconds)
@@ -61,6 +62,24 @@ local function add_methods(db, codes, read, read_windows, add, reset, quick_read
   function db.twGetWindows(_, key, field, value)
     local text, is_address = plain(key)
     return read_windows(codes[field], text, is_address, value and plain(value))
+  end
+
+  function db.twAbove(_, given)
+    local limits, is_usual = {}, true
+    for field, limit in pairs(given) do
+      if type(limit) ~= "number" then error("twAbove: the limit of " .. tostring(field) .. " is no number", 2) end
+      local code = codes[field]
+      if code then limits[#limits + 1], limits[#limits + 2] = code, limit end
+      is_usual = is_usual and limit >= 0
+    end
+    return function(key)
+      local answer = is_usual and quick_is_above(limits, key)
+      if answer then return answer == 1 end
+      for index = 1, #limits, 2 do
+        if careful_read(limits[index], key) > limits[index + 1] then return true end
+      end
+      return false
+    end
   end
 
   function db.twAdd(_, key, field, value, times)
@@ -89,7 +108,7 @@ end
 
 -- What a handle to an unknown database does.
 local function nothing() end
-local NOTHING = { function() return 0 end, function() return {} end, nothing, nothing, nothing, nothing }
+local NOTHING = { function() return 0 end, function() return {} end, nothing, nothing, nothing, nothing, nothing }
 
 ---@type table<string, StatsDB>
 local handles = {}

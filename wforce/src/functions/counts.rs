@@ -42,6 +42,10 @@ pub(super) fn register(node: &Arc<Node>, library: &mut Library) {
             "db:twGetWindows(key, field [, value])",
             "The same for each window, newest first; empty for an unknown key.",
         ),
+        (
+            "db:twAbove({field = limit, ...})",
+            "Returns `function(key)`, which tells whether `twGet` is above any of the limits, in one look-up.",
+        ),
         ("db:twReset(key)", "Forgets a key."),
         ("db:twResetField(key, field)", "Forgets one field of a key."),
     ] {

@@ -20,8 +20,8 @@ use super::counts::{Access, MAX_AMOUNT};
 #[derive(Default)]
 struct Pinned(Vec<Box<Access>>);
 
-/// `read(code, key, value, seconds)` and `add(code, key, value, times)`.
-pub(super) fn create(lua: &Lua, access: Access) -> Result<[Function; 2]> {
+/// `read(code, key, value, seconds)`, `add(code, key, value, times)` and `is_above(codes_and_limits, key)`.
+pub(super) fn create(lua: &Lua, access: Access) -> Result<[Function; 3]> {
     let (mut pinned, access) = (lua.remove_app_data::<Pinned>().unwrap_or_default(), Box::new(access));
     pinned.0.push(access);
     let pointer = pinned.0.last().map_or(std::ptr::null(), |access| &raw const **access);
@@ -33,7 +33,7 @@ pub(super) fn create(lua: &Lua, access: Access) -> Result<[Function; 2]> {
             ffi::lua_pushcclosure(state, function, 1);
         })
     };
-    Ok([closure(read as ffi::lua_CFunction)?, closure(add)?])
+    Ok([closure(read as ffi::lua_CFunction)?, closure(add)?, closure(is_above)?])
 }
 
 /// The arguments of a running shortcut. What it lends stays on Lua's stack, and so alive, until that returns.
@@ -85,10 +85,26 @@ impl Arguments {
     fn with_place<T>(&self, work: impl FnOnce(Field, &[u8]) -> Option<T>) -> Option<T> {
         let Argument::Number(code) = self.get(1) else { return None };
         let field = Field::from_code(code as u16)?;
+        self.with_key(|key| work(field, key))
+    }
+
+    fn with_key<T>(&self, work: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
         match self.get(2) {
-            Argument::Text(key) => work(field, key),
-            Argument::Address(text) => work(field, &self.access().db.address_key(text)),
+            Argument::Text(key) => work(key),
+            Argument::Address(text) => work(&self.access().db.address_key(text)),
             _ => None,
+        }
+    }
+
+    /// An item of the first argument, if that is a table and the item a number.
+    fn item(&self, index: ffi::lua_Integer) -> Option<f64> {
+        // SAFETY: as in `get`. The item is popped again.
+        unsafe {
+            (ffi::lua_type(self.0, 1) == ffi::LUA_TTABLE).then_some(())?;
+            let is_number = ffi::lua_rawgeti(self.0, 1, index) == ffi::LUA_TNUMBER;
+            let item = is_number.then(|| ffi::lua_tonumber(self.0, -1));
+            ffi::lua_pop(self.0, 1);
+            item
         }
     }
 
@@ -140,4 +156,16 @@ unsafe extern "C-unwind" fn add(state: *mut lua_State) -> c_int {
         Some(1.0)
     });
     arguments.answer(added)
+}
+
+unsafe extern "C-unwind" fn is_above(state: *mut lua_State) -> c_int {
+    let arguments = Arguments(state);
+    let is_above = arguments.with_key(|key| {
+        let limits = (1..).step_by(2).map_while(|index| {
+            Some((Field::from_code(arguments.item(index)? as u16)?, arguments.item(index + 1)? as u64))
+        });
+        let Access { db, context, .. } = arguments.access();
+        Some(db.counts.is_above(key, limits, context.now()).into())
+    });
+    arguments.answer(is_above)
 }
