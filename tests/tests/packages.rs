@@ -91,6 +91,11 @@ fn check_installation(host: &ScratchHost) {
         let page = host.sh(&format!("zcat /usr/share/man/man1/{program}.1.gz"));
         assert!(page.contains(&format!(".TH {program} 1")) && page.contains(r"\-\-version"), "{page}");
     }
+    for (_, package, _) in DAEMONS {
+        host.sh(&format!(
+            "zgrep -c 'Copyright .* Mike Pall' /usr/share/doc/{package}/third-party-licences.gz"
+        ));
+    }
     lock_out_bob(host);
 }
 
