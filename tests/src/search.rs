@@ -40,19 +40,21 @@ impl SearchServer {
     }
 
     pub fn call(&self, method: &str, path: &str, body: Option<Value>) -> Value {
+        self.send(method, path, "json", body.map(|body| body.to_string()))
+    }
+
+    /// Indexes documents at once. `lines` is the body of a bulk request.
+    pub fn add_all(&self, index: &str, lines: String) {
+        let answer = self.send("POST", &format!("{index}/_bulk?refresh=true"), "x-ndjson", Some(lines));
+        assert_eq!(answer["errors"], false, "{answer}");
+    }
+
+    fn send(&self, method: &str, path: &str, format: &str, body: Option<String>) -> Value {
         let mut curl = Command::new("curl");
-        curl.args([
-            "-s",
-            "--noproxy",
-            "*",
-            "-H",
-            "Content-Type: application/json",
-            "-X",
-            method,
-            &format!("{}/{path}", self.url),
-        ]);
-        curl.args(body.iter().flat_map(|body| ["-d".into(), body.to_string()]));
-        serde_json::from_str(&run(&mut curl, "").1).unwrap_or_default()
+        curl.args(["-s", "--noproxy", "*", "-X", method, &format!("{}/{path}", self.url)]);
+        curl.args(["-H", &format!("Content-Type: application/{format}")]);
+        curl.args(body.iter().flat_map(|_| ["--data-binary", "@-"]));
+        serde_json::from_str(&run(&mut curl, &body.unwrap_or_default()).1).unwrap_or_default()
     }
 
     /// How many documents in `indices` match.

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::{Value, json};
-use wforce_tests::{Daemon, Link, Nats, SearchServer, run, wait_until};
+use wforce_tests::{Daemon, Link, Nats, SearchServer, wait_until};
 
 use crate::site::join;
 
@@ -71,20 +71,7 @@ impl History {
             (document["type"], document["user_confirmation"]) = ("wforce_report".into(), "none".into());
             format!("{}\n{document}\n", json!({ "index": { "_id": id.finish().to_string() } }))
         };
-        let url = format!("{}/{}all/_bulk?refresh=true", SERVER.0.url, self.prefix);
-        let mut curl = Command::new("curl");
-        curl.args([
-            "-s",
-            "--noproxy",
-            "*",
-            "-H",
-            "Content-Type: application/x-ndjson",
-            "--data-binary",
-            "@-",
-            &url,
-        ]);
-        let (_, answer) = run(&mut curl, &String::from_iter(reports.iter().map(lines)));
-        assert!(answer.contains(r#""errors":false"#), "{answer}");
+        SERVER.0.add_all(&format!("{}all", self.prefix), reports.iter().map(lines).collect());
     }
 
     /// How many documents have all these values.

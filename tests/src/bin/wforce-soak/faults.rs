@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::Signal;
 use serde_json::json;
 
-use crate::dice::Dice;
+use crate::dice::{dice_of, take_any};
 use crate::ledger::{Crash, Ledger};
 use crate::part::{Part, Role, fetch};
 use crate::stack::Stack;
@@ -34,7 +34,7 @@ enum Fault<'a> {
 struct Lane<'a> {
     stack: &'a Stack,
     ledger: &'a Ledger,
-    dice: Dice,
+    dice: fastrand::Rng,
     longest_hold: Duration,
 }
 
@@ -42,10 +42,10 @@ impl<'a> Lane<'a> {
     /// Node 0 is never killed, so that one process shows its memory over the whole run.
     fn bus_round(&mut self, _: bool) -> Vec<Fault<'a>> {
         let (Stack { nodes, bus, .. }, dice) = (self.stack, &mut self.dice);
-        let mut any = |parts: &'a [Part]| &parts[dice.below(parts.len())];
+        let mut any = |parts: &'a [Part]| &parts[dice.usize(..parts.len())];
         let mut faults = vec![Fault::Stall(any(nodes)), Fault::Cut(any(nodes)), Fault::FillDisk(any(nodes))];
         faults.extend([Fault::Kill, Fault::Stall, Fault::Cut].map(|fault| fault(any(bus))));
-        faults.extend([Fault::Crash(1 + dice.below(2)), Fault::CutThenCrash(1 + dice.below(2))]);
+        faults.extend([Fault::Crash(1 + dice.usize(..2)), Fault::CutThenCrash(1 + dice.usize(..2))]);
         faults.extend([Fault::FillDisk(&bus[2]), Fault::KillBus]);
         faults
     }
@@ -71,7 +71,7 @@ impl<'a> Lane<'a> {
     }
 
     fn hold(&mut self, what: impl std::fmt::Display) {
-        let time = self.longest_hold.mul_f64(0.1 + 0.9 * self.dice.share());
+        let time = self.longest_hold.mul_f64(0.1 + 0.9 * self.dice.f64());
         say(format_args!("{what} for {:.1} s", time.as_secs_f64()));
         sleep(time);
     }
@@ -212,16 +212,16 @@ pub(crate) fn inject(plan: &Plan, stack: &Stack, ledger: &Ledger, stop: &StopOnD
     // At their longest, faults outlast every time-out of a connection, a request or a consumer.
     let longest_hold = (plan.length / 30).min(Duration::from_secs(20));
     let run = |number: usize| {
-        let mut lane = Lane { stack, ledger, dice: Dice::new(plan.seed, ("faults", number)), longest_hold };
+        let mut lane = Lane { stack, ledger, dice: dice_of(plan.seed, ("faults", number)), longest_hold };
         for round in 0.. {
             let faults_of = [Lane::bus_round, Lane::store_round, Lane::reader_round][number];
             let mut faults = faults_of(&mut lane, round == 0 || started.elapsed() < plan.length / 5);
-            while let Some(fault) = lane.dice.take(&mut faults) {
+            while let Some(fault) = take_any(&mut lane.dice, &mut faults) {
                 if stop.0.load(Relaxed) || round > 0 && started.elapsed() > plan.length {
                     return;
                 }
                 lane.inject(fault);
-                sleep(longest_hold.mul_f64(lane.dice.share()));
+                sleep(longest_hold.mul_f64(lane.dice.f64()));
             }
         }
     };

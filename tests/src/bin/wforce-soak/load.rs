@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use crate::client::Client;
-use crate::dice::Dice;
+use crate::dice::{dice_of, take_any};
 use crate::ledger::{Kind, Ledger, Outcome};
 use crate::stack::Stack;
 use crate::{Plan, StopOnDrop};
@@ -81,15 +81,15 @@ fn pace(period: Duration, stop: &StopOnDrop, mut step: impl FnMut()) {
 }
 
 pub(crate) fn log_in(plan: &Plan, stack: &Stack, ledger: &Ledger, node: usize, stop: &StopOnDrop) {
-    let (mut line, mut dice) = (Line::new(stack, ledger, node), Dice::new(plan.seed, ("logins", node)));
+    let (mut line, mut dice) = (Line::new(stack, ledger, node), dice_of(plan.seed, ("logins", node)));
     let accounts = plan.rate * plan.length.as_secs().max(600) / LOGINS_AN_ACCOUNT;
     pace(Duration::from_secs(stack.nodes.len() as u64) / plan.rate as u32, stop, || {
         drop(stack.gates[node].lock());
-        let account = dice.below(accounts as usize) as u32;
-        let (client, success) = (MAIL_CLIENTS[account as usize % MAIL_CLIENTS.len()], dice.below(10) > 0);
+        let account = dice.u32(..accounts as u32);
+        let (client, success) = (MAIL_CLIENTS[account as usize % MAIL_CLIENTS.len()], dice.usize(..10) > 0);
         let mut attempt = json!({
             "login": login(account), "remote": std::net::Ipv4Addr::from(0xc612_0000 + account * 37 % 0x2_0000),
-            "pwhash": if success { 0 } else { 1 + dice.below(3) }, "protocol": "imap",
+            "pwhash": if success { 0 } else { 1 + dice.usize(..3) }, "protocol": "imap",
         });
         if line.is_open() && line.send("allow", &attempt) != Outcome::Unknown {
             let serial = ledger.begin(Kind::Report { account, success }, node);
@@ -103,14 +103,14 @@ pub(crate) fn log_in(plan: &Plan, stack: &Stack, ledger: &Ledger, node: usize, s
 
 /// Each entry is added once, and perhaps removed once, at any node. So no later change can hide a lost one.
 pub(crate) fn change_lists(plan: &Plan, stack: &Stack, ledger: &Ledger, stop: &StopOnDrop) {
-    let (mut dice, mut blocked) = (Dice::new(plan.seed, "lists"), Vec::new());
+    let (mut dice, mut blocked) = (dice_of(plan.seed, "lists"), Vec::new());
     pace(LIST_PERIOD, stop, || {
-        let mut line = Line::new(stack, ledger, dice.below(stack.nodes.len()));
+        let mut line = Line::new(stack, ledger, dice.usize(..stack.nodes.len()));
         if !line.is_open() {
             return;
         }
-        if dice.below(5) < 2
-            && let Some(entry) = dice.take(&mut blocked)
+        if dice.usize(..5) < 2
+            && let Some(entry) = take_any(&mut dice, &mut blocked)
         {
             let serial = ledger.begin(Kind::Unblock(entry), line.node);
             return ledger.end(serial, line.send("delBLEntry", &json!({ "login": blocked_login(entry) })));
