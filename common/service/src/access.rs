@@ -5,10 +5,10 @@ use std::net::IpAddr;
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use hyper::HeaderMap;
-use hyper::header::{AUTHORIZATION, HOST, ORIGIN};
 use ipnet::IpNet;
 use subtle::ConstantTimeEq;
+
+use crate::http::Headers;
 
 const DEFAULT_ACL: [&str; 9] = [
     "127.0.0.0/8",
@@ -76,7 +76,7 @@ impl Access {
         covering.max_by_key(|(network, _)| network.prefix_len()).is_some_and(|(_, included)| *included)
     }
 
-    pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Option<Role> {
+    pub(crate) fn authenticate(&self, headers: &Headers<'_>) -> Option<Role> {
         let (credentials, colon) = credentials(headers)?;
         let (name, password) = (&credentials[..colon], &credentials[colon + 1..]);
         match str::from_utf8(name).ok().and_then(|name| self.users.get(name)) {
@@ -87,15 +87,15 @@ impl Access {
 }
 
 /// `NAME:PASSWORD`, and where its colon is.
-fn credentials(headers: &HeaderMap) -> Option<(Vec<u8>, usize)> {
-    let (scheme, encoded) = headers.get(AUTHORIZATION)?.as_bytes().trim_ascii().split_at_checked(6)?;
+fn credentials(headers: &Headers<'_>) -> Option<(Vec<u8>, usize)> {
+    let (scheme, encoded) = headers.authorization?.trim_ascii().split_at_checked(6)?;
     let credentials =
         BASE64.decode(encoded.trim_ascii()).ok().filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
     let colon = credentials.iter().position(|byte| *byte == b':')?;
     Some((credentials, colon))
 }
 
-pub(crate) fn user_name(headers: &HeaderMap) -> String {
+pub(crate) fn user_name(headers: &Headers<'_>) -> String {
     credentials(headers)
         .map(|(text, colon)| String::from_utf8_lossy(&text[..colon]).into())
         .unwrap_or_default()
@@ -108,12 +108,12 @@ fn is_same_secret(given: &[u8], secret: &str) -> bool {
 }
 
 /// Whether a browser says that another site made this request. It would add a stored password to it.
-pub(crate) fn is_cross_site(headers: &HeaderMap) -> bool {
-    if let Some(site) = headers.get("sec-fetch-site") {
-        return site != "same-origin" && site != "none";
+pub(crate) fn is_cross_site(headers: &Headers<'_>) -> bool {
+    if let Some(site) = headers.fetch_site {
+        return site != b"same-origin" && site != b"none";
     }
-    headers.get(ORIGIN).is_some_and(|origin| {
-        let origin_host = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
-        origin_host.zip(headers.get(HOST)).is_none_or(|((_, origin_host), host)| host != origin_host)
+    headers.origin.is_some_and(|origin| {
+        let origin_host = str::from_utf8(origin).ok().and_then(|origin| origin.split_once("://"));
+        origin_host.zip(headers.host).is_none_or(|((_, origin_host), host)| host != origin_host.as_bytes())
     })
 }

@@ -143,6 +143,10 @@ impl Connection {
         [Order::Serve, Order::Finish, Order::Close][usize::from(self.status.order.load(SeqCst))]
     }
 
+    pub(crate) fn may_go_on(&self) -> bool {
+        self.status.order.load(SeqCst) == Order::Serve as u8
+    }
+
     /// Runs `work` unless we are told to stop first.
     pub(crate) async fn unless_stopped<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let stopped = std::future::poll_fn(|context| match self.order(context.waker()) {

@@ -7,6 +7,7 @@ mod connections;
 mod console;
 mod dovecot;
 mod forwarding;
+mod framing;
 mod lists;
 mod lookups;
 mod mesh;

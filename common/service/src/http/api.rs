@@ -7,14 +7,14 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use http_body_util::BodyExt;
+use hyper::StatusCode;
 use hyper::body::{Body, Incoming};
-use hyper::http::request::Parts;
-use hyper::{StatusCode, Uri};
 use prometheus::{IntCounter, IntCounterVec, IntGauge};
 use wforce_health::Throttle;
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 
+use super::head::Head;
 use super::load::BodyShare;
 use super::reply::Response;
 use super::{Failure, Method, Page, PageRequest, Reply, Request, Route, custom};
@@ -68,25 +68,29 @@ enum Target<'a> {
     Custom(&'a str),
 }
 
-pub(crate) fn query<'a>(uri: &'a Uri, name: &str) -> Option<Cow<'a, str>> {
-    form_urlencoded::parse(uri.query()?.as_bytes()).find(|(key, _)| key == name).map(|(_, value)| value)
+pub(super) enum Payload<'a> {
+    Whole(&'a [u8]),
+    Arriving(Incoming),
 }
 
 impl<D: Daemon> Peer<D> {
-    pub(crate) async fn answer(&self, request: hyper::Request<Incoming>) -> Response {
-        let (head, body) = request.into_parts();
-        let path = head.uri.path();
-        let is_command = path == "/" || path.starts_with("/command/") || path == "/metrics";
-        let page = if is_command { None } else { Box::pin(self.api.page(self, &head)).await };
-        let response = match page {
-            Some(page) => page.into_response(),
-            None => {
-                let outcome = self.api.dispatch(self, &head, body).await;
-                outcome.map_or_else(Failure::into_response, Reply::into_response)
-            }
-        };
+    pub(super) async fn answer(&self, request: hyper::Request<Incoming>) -> Response {
+        let (parts, body) = request.into_parts();
+        let head = Head::of(&parts);
+        if !head.is_command()
+            && let Some(page) = Box::pin(self.api.page(self, &head)).await
+        {
+            self.connection.begin(Activity::Idle);
+            return page.into_response();
+        }
+        let (status, reply) = self.command(&head, Payload::Arriving(body)).await;
+        reply.into_response(status)
+    }
+
+    pub(super) async fn command(&self, head: &Head<'_>, body: Payload<'_>) -> (StatusCode, Reply) {
+        let outcome = self.api.dispatch(self, head, body).await;
         self.connection.begin(Activity::Idle);
-        response
+        outcome.map_or_else(|failure| (failure.status, failure.reply()), |reply| (StatusCode::OK, reply))
     }
 }
 
@@ -118,26 +122,26 @@ impl<D: Daemon> Api<D> {
         })
     }
 
-    async fn page(&self, peer: &Peer<D>, head: &Parts) -> Option<Page> {
+    async fn page(&self, peer: &Peer<D>, head: &Head<'_>) -> Option<Page> {
         self.shared.service.running()?.settings.as_ref().access.admits(peer.address).then_some(())?;
-        let method = Method::of(&head.method)?;
+        let method = head.method?;
         peer.connection.begin(Activity::Working);
-        self.daemon.page(&PageRequest { method, uri: &head.uri }).await
+        self.daemon.page(&PageRequest { method, head }).await
     }
 
-    async fn dispatch(&self, peer: &Peer<D>, head: &Parts, body: Incoming) -> Result<Reply, Failure> {
+    async fn dispatch(&self, peer: &Peer<D>, head: &Head<'_>, body: Payload<'_>) -> Result<Reply, Failure> {
         let metrics = &self.shared.service.metrics;
         let running = self.shared.service.running().ok_or_else(|| Failure::unavailable("starting"))?;
         let settings = running.settings.as_ref();
         if !settings.access.admits(peer.address) {
             return Err(Failure::new(StatusCode::UNAUTHORIZED, "Source IP Address not in ACL"));
         }
-        let name = match head.uri.path() {
-            "/" => query(&head.uri, "command"),
+        let name = match head.path {
+            "/" => head.parameter("command"),
             path => path.strip_prefix("/command/").map(Cow::Borrowed),
         };
-        let method = Method::of(&head.method);
-        let is_metrics = method == Some(Method::Get) && head.uri.path() == "/metrics";
+        let method = head.method;
+        let is_metrics = method == Some(Method::Get) && head.path == "/metrics";
         match (method, name.as_deref()) {
             (Some(Method::Get), Some("readyz")) if !self.daemon.is_ready() => {
                 return Err(Failure::unavailable("warmup"));
@@ -161,10 +165,15 @@ impl<D: Daemon> Api<D> {
             return Err(Failure::new(StatusCode::FORBIDDEN, "a request from another site may not write"));
         }
 
-        peer.connection.begin(Activity::Receiving);
         let load = &self.shared.service.load;
         let mut share = load.body_share();
-        let body = read(body, &mut share).await?;
+        let body = match body {
+            Payload::Whole(bytes) => Bytes::copy_from_slice(bytes),
+            Payload::Arriving(body) => {
+                peer.connection.begin(Activity::Receiving);
+                read(body, &mut share).await?
+            }
+        };
         peer.connection.begin(Activity::Working);
         load.note_request();
         if let Target::Route(index) = target {

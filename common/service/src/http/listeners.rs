@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::io::Cursor;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use rustls::ServerConfig;
 use socket2::{Domain, Socket, Type};
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
@@ -24,6 +25,7 @@ use wforce_health::Outage;
 use wforce_tls::ServerTls;
 
 use super::api::{Api, Peer};
+use super::plain;
 use crate::connections::{Order, Patience};
 use crate::{Daemon, Service, ServiceSettings};
 
@@ -147,7 +149,22 @@ impl<D: Daemon> Listeners<D> {
     }
 }
 
-async fn serve<D: Daemon>(peer: Peer<D>, stream: impl AsyncRead + AsyncWrite + Unpin) {
+async fn serve<D: Daemon>(peer: Peer<D>, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
+    let mut serving = pin!(async {
+        if let Ok(Some(unanswered)) = plain::serve(&peer, &mut stream).await {
+            let (reader, writer) = tokio::io::split(&mut stream);
+            Box::pin(serve_any(&peer, tokio::io::join(Cursor::new(unanswered).chain(reader), writer))).await;
+        }
+    });
+    // This also has `serving` polled when the order changes.
+    std::future::poll_fn(|context| match peer.connection.order(context.waker()) {
+        Order::Close => Poll::Ready(()),
+        Order::Serve | Order::Finish => serving.as_mut().poll(context),
+    })
+    .await;
+}
+
+async fn serve_any<D: Daemon>(peer: &Peer<D>, stream: impl AsyncRead + AsyncWrite + Unpin) {
     // Commands are named in the query, so a router would add only its cost.
     let service = hyper::service::service_fn(|request| peer.answer(request).map(Ok::<_, Infallible>));
     let mut builder = hyper::server::conn::http1::Builder::new();
@@ -161,11 +178,10 @@ async fn serve<D: Daemon>(peer: Peer<D>, stream: impl AsyncRead + AsyncWrite + U
     let mut http = pin!(builder.serve_connection(TokioIo::new(stream), service));
     let mut is_finishing = false;
     std::future::poll_fn(|context| {
-        let order = peer.connection.order(context.waker());
-        if order == Order::Close || http.as_mut().poll(context).is_ready() {
+        if http.as_mut().poll(context).is_ready() {
             return Poll::Ready(());
         }
-        if order == Order::Finish && !std::mem::replace(&mut is_finishing, true) {
+        if !peer.connection.may_go_on() && !std::mem::replace(&mut is_finishing, true) {
             http.as_mut().graceful_shutdown();
             context.waker().wake_by_ref();
         }

@@ -2,19 +2,22 @@
 
 mod api;
 mod custom;
+mod head;
 mod listeners;
 mod load;
 mod page;
+mod plain;
 mod reply;
 
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use hyper::http::request::Parts;
+
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 use wforce_script::Lease;
 
+pub(crate) use head::Headers;
 pub(crate) use listeners::{Listeners, accept, bind};
 pub(crate) use load::Load;
 pub use load::Urgency;
@@ -27,16 +30,6 @@ use crate::{Role, Running, Service, Settings};
 pub enum Method {
     Get,
     Post,
-}
-
-impl Method {
-    fn of(method: &hyper::Method) -> Option<Self> {
-        match *method {
-            hyper::Method::POST => Some(Self::Post),
-            hyper::Method::GET | hyper::Method::HEAD => Some(Self::Get),
-            _ => None,
-        }
-    }
 }
 
 pub struct Route<C> {
@@ -55,13 +48,13 @@ pub struct Request<'a, S> {
     pub role: Role,
     peer: std::net::IpAddr,
     started: Instant,
-    head: &'a Parts,
+    head: &'a head::Head<'a>,
     api: &'a api::Shared<S>,
 }
 
 impl<S: Settings> Request<'_, S> {
     pub fn query(&self, name: &str) -> Option<std::borrow::Cow<'_, str>> {
-        api::query(&self.head.uri, name)
+        self.head.parameter(name)
     }
 
     /// Changes the running settings, until the next reload.
@@ -85,7 +78,7 @@ impl<S: Settings> Request<'_, S> {
     }
 
     pub fn user_agent(&self) -> &[u8] {
-        self.head.headers.get(hyper::header::USER_AGENT).map_or(&[], |value| value.as_bytes())
+        self.head.headers.user_agent.unwrap_or_default()
     }
 
     /// A Lua state, with `timeout` from the request's arrival for all that runs on it.

@@ -3,24 +3,25 @@
 use std::borrow::Cow;
 
 use bytes::Bytes;
+use hyper::StatusCode;
 use hyper::header::{self, HeaderName, HeaderValue};
-use hyper::{StatusCode, Uri};
 
 use super::Method;
+use super::head::Head;
 use super::reply::Response;
 
 pub struct PageRequest<'a> {
     pub method: Method,
-    pub(crate) uri: &'a Uri,
+    pub(super) head: &'a Head<'a>,
 }
 
 impl PageRequest<'_> {
     pub fn path(&self) -> &str {
-        self.uri.path()
+        self.head.path
     }
 
     pub fn query(&self, name: &str) -> Option<Cow<'_, str>> {
-        super::api::query(self.uri, name)
+        self.head.parameter(name)
     }
 }
 

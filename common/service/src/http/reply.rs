@@ -5,12 +5,14 @@ use hyper::header::{CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
 use wforce_model::BadInput;
 
 const JSON: &str = "application/json";
+/// Goes with 401.
+pub(super) const CHALLENGE: &str = "Basic realm=\"wforce\"";
 
 pub(super) type Response = hyper::Response<Full<Bytes>>;
 
 pub struct Reply {
-    content_type: &'static str,
-    body: Bytes,
+    pub(super) content_type: &'static str,
+    pub(super) body: Bytes,
 }
 
 impl Reply {
@@ -34,9 +36,13 @@ impl Reply {
         Self { content_type: prometheus::TEXT_FORMAT, body: text.into() }
     }
 
-    pub(super) fn into_response(self) -> Response {
+    pub(super) fn into_response(self, status: StatusCode) -> Response {
         let mut response = Response::new(Full::new(self.body));
+        *response.status_mut() = status;
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(self.content_type));
+        if status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static(CHALLENGE));
+        }
         response
     }
 }
@@ -66,16 +72,8 @@ impl Failure {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
     }
 
-    pub(super) fn into_response(self) -> Response {
-        let body = Reply::json(&serde_json::json!({ "status": "failure", "reason": self.reason }));
-        let mut response = body.into_response();
-        *response.status_mut() = self.status;
-        if self.status == StatusCode::UNAUTHORIZED {
-            response
-                .headers_mut()
-                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Basic realm=\"wforce\""));
-        }
-        response
+    pub(super) fn reply(&self) -> Reply {
+        Reply::json(&serde_json::json!({ "status": "failure", "reason": self.reason }))
     }
 }
 
