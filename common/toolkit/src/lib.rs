@@ -165,6 +165,9 @@ pub fn options<T: DeserializeOwned>(lua: &Lua, table: Value) -> Result<T> {
         let text = error.inner().to_string().replace("deserialize error: ", "");
         let expected = text.rsplit_once(", expected ").filter(|_| text.starts_with("invalid"));
         wforce_script::raise(match (expected, error.path()) {
+            (Some((found, _)), path) if found.ends_with("byte array") => {
+                format!("{path} is not UTF-8; save the file in that encoding")
+            }
             (Some((_, what)), path) => format!("{path} must be {what}"),
             (None, path) if path.iter().len() > usize::from(text.starts_with("unknown field")) => {
                 format!("{path}: {text}")

@@ -39,6 +39,7 @@ fn a_mistake_in_the_settings_is_named_and_shows_no_secret() {
         (email("to = 'b@example.org', tls = 'ssl'"), "alerts.email.tls"),
         (email("to = 'b@example.org', ca = 'missing.pem'"), "missing.pem"),
         (email("to = 'abuse'"), "not a mail address"),
+        (email(r"to = 'b@example.org', user = 'Andr\233'"), "alerts.email.user is not UTF-8"),
         (email(""), "to or owner"),
         (email("owner = function() end"), "link_url"),
         (email("owner = 'a@example.org'"), "alerts.email.owner"),
