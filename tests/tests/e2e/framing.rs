@@ -24,7 +24,7 @@ fn finish(mut stream: &TcpStream, pieces: &[&[u8]]) -> Vec<u8> {
 /// Without the time in each `Date`.
 fn answers_of_both_servers(node: &Daemon, bytes: &[u8]) -> [String; 2] {
     let general = connect(node.port);
-    assert_eq!(exchange(&general, &request("GET /command/livez", &[], b"")).code(), 200);
+    assert_eq!(exchange(&general, &request("PUT /", &[], b"")).code(), 401);
     [connect(node.port), general].map(|stream| {
         let answers = String::from_utf8_lossy(&finish(&stream, &[bytes])).into_owned();
         let undated =
@@ -48,6 +48,8 @@ fn both_servers_give_the_same_bytes() {
         (401, request("POST /command/report", &[], b"{}")),
         (404, request("POST /?command=no%20such", &[&password], b"")),
         (405, request("POST /command/ping", &[&password], b"")),
+        (200, request("GET /command/ping", &[&password], b"ignored")),
+        (200, b"GET /command/livez HTTP/1.1\r\n\r\n".into()),
     ] {
         let [quick, general] = answers_of_both_servers(&node, &bytes);
         assert!(quick.starts_with(&format!("HTTP/1.1 {code} ")), "{quick}");

@@ -151,7 +151,10 @@ impl<D: Daemon> Listeners<D> {
 
 async fn serve<D: Daemon>(peer: Peer<D>, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
     let mut serving = pin!(async {
-        if let Ok(Some(unanswered)) = plain::serve(&peer, &mut stream).await {
+        // Both are boxed, so that a connection holds the memory of only one.
+        let rest = Box::pin(plain::serve(&peer, &mut stream)).await;
+        if let Ok(Some(mut unanswered)) = rest {
+            unanswered.shrink_to_fit();
             let (reader, writer) = tokio::io::split(&mut stream);
             Box::pin(serve_any(&peer, tokio::io::join(Cursor::new(unanswered).chain(reader), writer))).await;
         }

@@ -1,4 +1,4 @@
-//! Serves what login services send: small POSTs of a stated length, on a connection that stays open.
+//! Serves what login services send: small commands of a stated length, on a connection that stays open.
 //!
 //! hyper's general machinery costs a login a tenth of its time. It still gets the connection, for good, at the first
 //! request that is anything else, so every odd framing and every protocol error is its to judge.
@@ -52,9 +52,12 @@ fn parse(input: &[u8]) -> Parsed<'_> {
 
 /// With the body's length.
 fn plain_head<'a>(request: &httparse::Request<'_, 'a>) -> Option<(Head<'a>, u16)> {
-    let (Some("POST"), Some(target), Some(1)) = (request.method, request.path, request.version) else {
-        return None;
+    let method = match (request.method?, request.version?) {
+        ("POST", 1) => Method::Post,
+        ("GET", 1) => Method::Get,
+        _ => return None,
     };
+    let target = request.path?;
     let is_usual = |byte: u8| byte.is_ascii_alphanumeric() || b"/?=&%+-._".contains(&byte);
     let (mut headers, mut length) = (Headers::default(), None);
     for &httparse::Header { name, value } in &*request.headers {
@@ -72,8 +75,8 @@ fn plain_head<'a>(request: &httparse::Request<'_, 'a>) -> Option<(Head<'a>, u16)
         headers.note(name, value);
     }
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let head = Head { method: Some(Method::Post), path, query, headers };
-    (head.is_command() && target.bytes().all(is_usual)).then_some((head, length?))
+    let head = Head { method: Some(method), path, query, headers };
+    (head.is_command() && target.bytes().all(is_usual)).then_some((head, length.unwrap_or(0)))
 }
 
 /// Writes the same bytes that hyper would.
@@ -85,7 +88,7 @@ struct Writer {
 }
 
 impl Writer {
-    fn render(&mut self, status: StatusCode, reply: &Reply, is_last: bool) -> &[u8] {
+    fn render(&mut self, status: StatusCode, reply: Reply, is_last: bool) -> &[u8] {
         let now = Timestamp::now().secs();
         if self.date.1 != now {
             let date = httpdate::HttpDate::from(SystemTime::UNIX_EPOCH + Duration::from_secs(now));
@@ -124,7 +127,7 @@ pub(super) async fn serve<D: Daemon>(
             Parsed::Plain(head, body, length) => {
                 let (status, reply) = peer.command(&head, Payload::Whole(body)).await;
                 let is_last = !peer.connection.may_go_on();
-                stream.write_all(writer.render(status, &reply, is_last)).await?;
+                stream.write_all(writer.render(status, reply, is_last)).await?;
                 stream.flush().await?;
                 if is_last {
                     return stream.shutdown().await.map(|()| None);
