@@ -5,7 +5,7 @@ fn main() -> io::Result<()> {
     // Lua C modules take the Lua API from the executable that loads them.
     println!("cargo::rustc-link-arg-bins=-rdynamic");
     println!("cargo::rerun-if-changed=ui");
-    let files = Path::new("ui").canonicalize()?.read_dir()?;
+    let files = Path::new("ui").read_dir()?;
     let mut paths = files.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?;
     paths.sort();
     let row = |path: &std::path::PathBuf| {
@@ -16,7 +16,9 @@ fn main() -> io::Result<()> {
             "svg" => "image/svg+xml",
             _ => return None,
         };
-        Some(format!("({:?}, {content_type:?}, include_str!({path:?})),\n", path.file_name()?))
+        // The path is completed at compile time, so that the checkout can move.
+        let text = format!(r#"include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", {path:?}))"#);
+        Some(format!("({:?}, {content_type:?}, {text}),\n", path.file_name()?))
     };
     let rows: String = paths.iter().filter_map(row).collect();
     std::fs::write(

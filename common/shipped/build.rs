@@ -9,7 +9,10 @@ fn list_modules(folder: &Path, prefix: &str) -> io::Result<String> {
         let name = format!("{prefix}{}", path.file_stem().unwrap_or_default().to_string_lossy());
         match path.extension() {
             _ if path.is_dir() => list_modules(path, &format!("{name}.")),
-            Some(extension) if extension == "lua" => Ok(format!("({name:?}, include_str!({path:?})),\n")),
+            // The path is completed at compile time, so that the checkout can move.
+            Some(extension) if extension == "lua" => Ok(format!(
+                "({name:?}, include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/\", {path:?}))),\n"
+            )),
             _ => Ok(String::new()),
         }
     };
@@ -18,7 +21,7 @@ fn list_modules(folder: &Path, prefix: &str) -> io::Result<String> {
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=../../lua/modules");
-    let modules = list_modules(&Path::new("../../lua/modules").canonicalize()?, "")?;
+    let modules = list_modules(Path::new("../../lua/modules"), "")?;
     std::fs::write(
         Path::new(&std::env::var_os("OUT_DIR").unwrap_or_default()).join("modules.rs"),
         format!("[{modules}]"),
