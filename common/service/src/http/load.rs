@@ -4,13 +4,15 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
+
+use super::patience::Patience;
 
 const TICK: Duration = Duration::from_millis(10);
 /// One slow request is no overload: requests must have begun in this many ticks of a probe's wait.
@@ -27,8 +29,8 @@ pub enum Urgency {
 
 #[derive(Default)]
 pub(crate) struct Load {
-    /// The probe's age in ticks, which stand still if the whole process does. Zero unless the workers are busy.
-    delay: AtomicU32,
+    /// By urgency.
+    is_delayed_too_long: [AtomicBool; 2],
     has_seen_request: AtomicBool,
     request_seen: Notify,
     /// Of the bodies that are over [`Load::SMALL_BODY`].
@@ -73,9 +75,8 @@ impl Load {
 
     /// `waiting` counts the requests that wait for a Lua state when the pool can grow no more.
     pub(crate) fn is_too_high_for(&self, urgency: Urgency, waiting: usize) -> bool {
-        // Dovecot gives up after 2 s, and a request can wait through two probes.
-        let (max_ticks, max_waiting) = if urgency == Urgency::Low { (25, 256) } else { (50, 1024) };
-        self.delay.load(Relaxed) > max_ticks || waiting > max_waiting
+        let max_waiting = if urgency == Urgency::Low { 256 } else { 1024 };
+        self.is_delayed_too_long[urgency as usize].load(Relaxed) || waiting > max_waiting
     }
 
     /// Never returns, and sleeps while no requests come.
@@ -83,6 +84,15 @@ impl Load {
     /// The probe has a second use. Only one of tokio's workers watches the sockets, and if a policy blocks that one,
     /// the others sleep on. The probe wakes another, which takes over.
     pub(crate) async fn watch(self: Arc<Self>, workers: Handle) {
+        let mut patience = Patience::new(Instant::now());
+        let mut publish = |delay| {
+            for (flag, value) in
+                self.is_delayed_too_long.iter().zip(patience.has_run_out(delay, Instant::now()))
+            {
+                flag.store(value, Relaxed);
+            }
+        };
+        // The probe's age in ticks, which stand still if the whole process does. Zero unless the workers are busy.
         let mut delay = 0;
         loop {
             if delay == 0 {
@@ -105,9 +115,9 @@ impl Load {
                 ticks += 1;
                 busy_ticks += u32::from(self.has_seen_request.swap(false, SeqCst));
                 delay = if busy_ticks >= BUSY_TICKS { ticks } else { 0 };
-                self.delay.store(delay.max(last_delay), Relaxed);
+                publish(delay.max(last_delay));
             }
-            self.delay.store(delay, Relaxed);
+            publish(delay);
             // The ticks have used up the flag, and a worker may still be blocked.
             self.has_seen_request.fetch_or(busy_ticks > 0, SeqCst);
         }

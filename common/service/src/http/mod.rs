@@ -6,6 +6,7 @@ mod head;
 mod listeners;
 mod load;
 mod page;
+mod patience;
 mod plain;
 mod reply;
 
