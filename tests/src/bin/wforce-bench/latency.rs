@@ -6,9 +6,9 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use wforce_tests::Process;
 
-use crate::measure::percentile;
+use crate::measure::{median, percentile};
 use crate::pace::{Answer, Clients, failures, timetable};
-use crate::scale::scaled;
+use crate::scale::{rounds, scaled};
 use crate::servers::{MANY_RULES, many_rules_with_windows, nginx, wforce};
 use crate::table::{Subject, TAIL};
 use crate::traffic::usual_request;
@@ -46,7 +46,8 @@ fn slowest(answers: &[Answer], seconds: Range<u32>) -> f64 {
     percentile(chosen.map(|answer| answer.millis), 100.0)
 }
 
-fn eventful(subject: &Subject, per_second: f64) {
+/// Returns p99.9.
+fn eventful(subject: &Subject, per_second: f64) -> f64 {
     let node = wforce(&subject.program, &format!("setStateDir('state')\n{}", many_rules_with_windows(5, 4)));
     let answers = std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -67,14 +68,14 @@ fn eventful(subject: &Subject, per_second: f64) {
     assert!(node.log().contains("was reloaded"));
     assert!(keys < per_second * f64::from(END), "no key has expired");
     println!("The snapshot has {:.0} MB, and the node ends with {keys} keys", saved as f64 / 1e6);
-    subject.record(&TAIL, tail);
+    tail
 }
 
 pub(crate) fn run(subject: &Subject) {
     let capacity = load(&[&wforce(&subject.program, MANY_RULES)], Shape::Spread(ACCOUNTS), 0, 3).per_second;
     let half = capacity / 2.0;
     println!("Many rules: {capacity:.0} requests a second at most, so {half:.0} are sent");
-    subject.attempt(|| eventful(subject, half));
+    subject.attempt(|| subject.record(&TAIL, median((0..rounds()).map(|_| eventful(subject, half)))));
     let calm = drive(&wforce(&subject.program, MANY_RULES), half, WARM + scaled(END - WARM));
     summarize("With none of these", &calm);
     summarize("nginx", &drive(&nginx(), half, WARM + scaled(10)));
