@@ -3,7 +3,7 @@ use std::path::Path;
 
 fn main() -> io::Result<()> {
     // Lua C modules take the Lua API from the executable that loads them.
-    println!("cargo::rustc-link-arg-bins=-rdynamic");
+    println!("cargo::rustc-link-arg-bins=-Wl,--export-dynamic-symbol=lua*");
     println!("cargo::rerun-if-changed=ui");
     let files = Path::new("ui").read_dir()?;
     let mut paths = files.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?;
