@@ -126,12 +126,12 @@ fn the_key_changes_with_no_downtime() {
             wait_until("the reload", || node.log().matches("was reloaded").count() > reloads);
         }
         assert_eq!(agreed(&[&nodes[0].1, &nodes[1].1])["count"], 20 * (step + 1));
+        // Without the old key, a node that reads the lists again skips eve's first record.
+        if !other.is_empty() {
+            assert!(nodes.iter().all(|(_, node)| own_status(node)["rejected_messages"] == 0));
+        }
     }
-    assert!(
-        nodes
-            .iter()
-            .all(|(_, node)| own_status(node)["rejected_messages"] == 0 && !node.log().contains("restart"))
-    );
+    assert!(nodes.iter().all(|(_, node)| !node.log().contains("restart")));
     let late = member(&config("c", &new_key, ""));
     assert_eq!(late.counts("ann")["count"], 60);
     wait_for_blocked(&[&late], &["eve"]);
