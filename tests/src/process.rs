@@ -1,12 +1,13 @@
 use std::fs::{self, File};
 use std::io::Write;
-use std::net::{TcpListener, TcpStream, UdpSocket};
+use std::net::{SocketAddr, TcpStream, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
+use socket2::{Domain, Socket, Type};
 use tempfile::TempDir;
 
 use crate::{wait_for, wait_until};
@@ -18,7 +19,11 @@ pub fn free_port() -> u16 {
         10_000 + (std::process::id() % 10 * 2000 + NEXT.fetch_add(1, Relaxed)) % 22_000
     });
     let is_free = |port: &u16| {
-        TcpListener::bind(("127.0.0.1", *port)).is_ok() && UdpSocket::bind(("127.0.0.1", *port)).is_ok()
+        // It must not listen: another thread's child holds a copy until its exec, which would pass for the server.
+        let probe = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        probe.set_reuse_address(true).unwrap();
+        let address = SocketAddr::from(([127, 0, 0, 1], *port));
+        probe.bind(&address.into()).is_ok() && UdpSocket::bind(address).is_ok()
     };
     candidates.map(|port| port as u16).find(is_free).unwrap()
 }
