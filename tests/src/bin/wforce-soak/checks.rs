@@ -31,6 +31,12 @@ pub(crate) fn all(stack: &Stack, ledger: &Ledger) -> Vec<String> {
     checks.lists();
     checks.events();
     checks.daemons();
+    if !checks.broken.is_empty() {
+        // Tells a consumer that has stopped from one that has passed over messages.
+        for it in stack.consumers() {
+            say(format_args!("{} on {}: {}", it["name"], it["cluster"]["leader"], it["delivered"]));
+        }
+    }
     checks.broken
 }
 
