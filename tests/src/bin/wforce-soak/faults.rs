@@ -203,7 +203,10 @@ impl<'a> Lane<'a> {
 }
 
 fn is_about_space(line: &str) -> bool {
-    ["no space left", "out of space", "disk is full"].iter().any(|words| line.contains(words))
+    // SQLite says the last if it is the index of its log that cannot grow.
+    ["no space left", "out of space", "disk is full", "disk i/o error"]
+        .iter()
+        .any(|words| line.contains(words))
 }
 
 /// Runs every fault at least once, and goes on in shuffled rounds until the time is up.
