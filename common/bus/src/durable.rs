@@ -1,12 +1,16 @@
 //! Reads events for one purpose, at least once each. Daemons that use the same name share the work.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
 use async_nats::jetstream::{AckKind, Message};
+use bytes::Bytes;
 use futures_util::StreamExt;
 
 use crate::connection::REQUEST_TIMEOUT;
+use crate::gaps::{Flow, Gap};
 use crate::{Bus, Error, Rejected, Stream};
 
 /// What a daemon had in hand when it died goes to another after this long.
@@ -22,6 +26,9 @@ pub struct Durable<'a> {
     bus: &'a Bus,
     consumer: PullConsumer,
     pull: Option<pull::Batch>,
+    /// Only for a partition.
+    flow: Option<Flow>,
+    gap: Option<Gap>,
 }
 
 /// One message. It comes again unless it is finished.
@@ -30,6 +37,8 @@ pub struct Work {
     /// How many messages wait behind it.
     pub behind: u64,
     message: Message,
+    /// Set for content from a gap. `message` is then the one after the gap, and stays unfinished.
+    is_finished_in_gap: Option<Arc<AtomicBool>>,
 }
 
 impl Work {
@@ -52,9 +61,11 @@ impl Work {
             }
         };
         tokio::select! {
-            () = work => drop(self.message.ack().await),
+            () = work => {}
             () = keep => {}
         }
+        let in_gap = self.is_finished_in_gap.as_ref().inspect(|is_finished| is_finished.store(true, Relaxed));
+        let _ = self.message.ack_with(if in_gap.is_some() { AckKind::Progress } else { AckKind::Ack }).await;
     }
 }
 
@@ -64,10 +75,11 @@ impl Bus {
         self.open_durable(name, String::new(), 10_000).await
     }
 
-    /// One partition, a message at a time, so that its events stay in order however many daemons share it.
+    /// One partition, a message at a time, so that its events stay in order however many daemons share it. Finish
+    /// each or put it off before asking for the next.
     pub async fn durable_in_order(&self, name: &str, partition: usize) -> Result<Durable<'_>, Error> {
-        self.open_durable(&format!("{name}-{partition}"), self.subject(&format!("events.{partition}")), 1)
-            .await
+        let (name, subject) = (format!("{name}-{partition}"), self.subject(&format!("events.{partition}")));
+        Ok(Durable { flow: Some(Flow::default()), ..self.open_durable(&name, subject, 1).await? })
     }
 
     async fn open_durable(
@@ -92,7 +104,13 @@ impl Bus {
                 .await
                 .map_err(Error::failed)
         };
-        Ok(Durable { bus: self, consumer: self.while_connected(consumer).await?, pull: None })
+        Ok(Durable {
+            bus: self,
+            consumer: self.while_connected(consumer).await?,
+            pull: None,
+            flow: None,
+            gap: None,
+        })
     }
 }
 
@@ -100,15 +118,41 @@ impl Durable<'_> {
     /// `None` now and then. After an error, open it anew.
     pub async fn next(&mut self) -> Result<Option<Work>, Error> {
         let bus = self.bus;
-        let next = async {
-            tokio::time::timeout(PULL_TIME + REQUEST_TIMEOUT, self.pull_next())
-                .await
-                .map_err(Error::failed)?
-        };
-        bus.while_connected(next).await
+        bus.while_connected(self.next_work()).await
     }
 
-    async fn pull_next(&mut self) -> Result<Option<Work>, Error> {
+    async fn next_work(&mut self) -> Result<Option<Work>, Error> {
+        // What was put off took the held message with it, and the gap is found again when that comes back.
+        if let Some(gap) = self.gap.take().filter(|gap| gap.is_finished.load(Relaxed)) {
+            return self.work_from(gap).await.map(Some);
+        }
+        let pulled = tokio::time::timeout(PULL_TIME + REQUEST_TIMEOUT, self.pull_next()).await;
+        let Some(message) = pulled.map_err(Error::failed)?? else { return Ok(None) };
+        if self.flow.as_mut().is_some_and(|flow| flow.may_have_a_gap_before(&message)) {
+            return self.work_from(Gap::before(message, &self.consumer).await?).await.map(Some);
+        }
+        Ok(Some(self.work(message.payload.clone(), message)))
+    }
+
+    async fn work_from(&mut self, mut gap: Gap) -> Result<Work, Error> {
+        let Some(payload) = gap.next(self.bus).await? else {
+            return Ok(self.work(gap.held.payload.clone(), gap.held));
+        };
+        let work = Work {
+            is_finished_in_gap: Some(gap.is_finished.clone()),
+            ..self.work(payload, gap.held.clone())
+        };
+        self.gap = Some(gap);
+        Ok(work)
+    }
+
+    fn work(&self, payload: Bytes, message: Message) -> Work {
+        let content = self.bus.open(Stream::Events, &payload).map(|opened| opened.content);
+        let behind = message.info().map_or(0, |info| info.pending);
+        Work { content, behind, message, is_finished_in_gap: None }
+    }
+
+    async fn pull_next(&mut self) -> Result<Option<Message>, Error> {
         let pull = match &mut self.pull {
             Some(pull) => pull,
             empty => empty.insert(
@@ -121,11 +165,10 @@ impl Durable<'_> {
                     .map_err(Error::failed)?,
             ),
         };
-        let Some(message) = pull.next().await.transpose().map_err(Error::failed)? else {
+        let message = pull.next().await.transpose().map_err(Error::failed)?;
+        if message.is_none() {
             self.pull = None;
-            return Ok(None);
-        };
-        let content = self.bus.open(Stream::Events, &message.payload).map(|opened| opened.content);
-        Ok(Some(Work { content, behind: message.info().map_or(0, |info| info.pending), message }))
+        }
+        Ok(message)
     }
 }

@@ -3,6 +3,7 @@
 mod connection;
 mod durable;
 mod events;
+mod gaps;
 mod messages;
 mod seal;
 mod settings;
