@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
-use wforce_bus::{Bus, Error, EventBatch, Rejected, Stream, Work};
+use wforce_bus::{Bus, Durable, Error, EventBatch, Rejected, Stream, Work};
 use wforce_health::{Outage, Throttle};
 use wforce_model::{EventFilter, EventKind};
 use wforce_toolkit::Toolkit;
@@ -67,20 +67,25 @@ impl Feed {
         let outage = Outage::of(format!("reading events for {name}"));
         let (feed, room, mut in_hand) =
             (Arc::new(self), Arc::new(Semaphore::new(IN_HAND_KIB)), JoinSet::new());
+        let mut durable = None;
         loop {
-            let Err(error) = feed.take_work(&room, &mut in_hand, &outage).await;
+            let Err(error) = feed.take_work(&mut durable, &room, &mut in_hand, &outage).await;
             error.report(&outage);
             feed.bus.pause().await;
         }
     }
 
-    async fn take_work(
-        self: &Arc<Self>,
+    async fn take_work<'a>(
+        self: &'a Arc<Self>,
+        durable: &mut Option<Durable<'a>>,
         room: &Arc<Semaphore>,
         in_hand: &mut JoinSet<()>,
         outage: &Outage,
     ) -> Result<std::convert::Infallible, Error> {
-        let mut durable = self.bus.durable(&self.name).await?;
+        let durable = match durable {
+            Some(durable) => durable.reopen().await.map(|()| durable)?,
+            empty => empty.insert(self.bus.durable(&self.name).await?),
+        };
         loop {
             let work = durable.next().await?;
             outage.worked();

@@ -4,6 +4,7 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use nix::sys::signal::Signal;
 use serde_json::Value;
 
 use crate::{Process, http, run, wait_until};
@@ -74,6 +75,22 @@ impl Nats {
         self.0.kill();
         std::fs::remove_dir_all(self.0.file("data")).unwrap();
         self.0.start();
+    }
+
+    /// Stops the server, and leaves the consumers of events that have finished all they were given as a full disk can:
+    /// at the `place`, which is under 128, with their ack floors behind.
+    pub fn move_consumers_to(&mut self, place: u8) {
+        self.0.signal(Signal::SIGTERM);
+        self.0.wait();
+        for consumer in self.0.file("data/jetstream/$G/streams/wforce-default-events/obs").read_dir().unwrap()
+        {
+            let file = consumer.unwrap().path().join("o.dat");
+            // A magic byte and a version, then varints: the ack floor and the last delivery, each by the consumer's
+            // count and by the stream's, and how many messages are pending and redelivered.
+            if let Ok([22, 2, acked, floor, delivered, _, 0, 0]) = std::fs::read(&file).as_deref() {
+                std::fs::write(file, [22, 2, *acked, *floor, *delivered, place, 0, 0]).unwrap();
+            }
+        }
     }
 
     /// Publishes, and returns the answer: JetStream's acknowledgement, or the result of a call to its API.

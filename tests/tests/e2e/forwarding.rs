@@ -45,6 +45,35 @@ fn every_event_arrives_under_one_id_through_outages_of_each_part() {
 }
 
 #[test]
+fn events_that_nats_passes_over_arrive() {
+    for server in [Nats::old(), Nats::current()] {
+        let (mut nats, receiver) = (Nats::start(&server, ""), Receiver::default());
+        let link = Link::to(nats.0.port);
+        let config = format!("addWebHook({{ 'report' }}, {{ url = '{}', name = 'desk' }})", receiver.url);
+        let forwarder = Daemon::replfwd(&(join(link.port, "f", "") + &config));
+        let node = member(&join(nats.0.port, "a", ""));
+        let consumer =
+            |nats: &Nats| nats.request("$JS.API.CONSUMER.INFO.wforce-default-events.hook-desk", b"");
+        report(&node, 0..1);
+        wait_until("the first to be finished", || consumer(&nats)["ack_floor"]["stream_seq"] == 1);
+        link.cut();
+        wait_until("the last pull to end", || consumer(&nats)["num_waiting"] == 0);
+        // More than one pull would bring.
+        for n in 1..20 {
+            report(&node, n..n + 1);
+            wait_until("the message", || consumer(&nats)["num_pending"] == n);
+        }
+        nats.move_consumers_to(20);
+        nats.0.start();
+        link.mend();
+        report(&node, 20..21);
+        forwarder.wait_for_log("from message 2 to 21");
+        wait_until("every event", || logins_at(&receiver).len() == 21);
+        assert_eq!(receiver.attempts().len(), 21);
+    }
+}
+
+#[test]
 fn several_share_the_work_and_a_refused_event_is_set_aside() {
     let (nats, receiver) = (Nats::start(&Nats::old(), ""), Receiver::default());
     let config = join(nats.0.port, "f", "")

@@ -4,7 +4,6 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::process::{Command, Stdio};
 
-use nix::sys::signal::Signal;
 use serde_json::json;
 use wforce_tests::{Nats, Redis, wait_for, wait_until};
 
@@ -103,22 +102,6 @@ fn the_bus_keeps_reports_through_a_stop_an_outage_and_a_crash() {
     assert_caught_up(&site);
 }
 
-/// Leaves each consumer as NATS does when it passes over a backlog: at the stream's end, with its ack floor behind.
-fn pass_over_the_backlog(nats: &mut Nats) {
-    let last = u8::try_from(nats.stored("events").len()).unwrap();
-    nats.0.signal(Signal::SIGTERM);
-    nats.0.wait();
-    for consumer in nats.0.file("data/jetstream/$G/streams/wforce-default-events/obs").read_dir().unwrap() {
-        let file = consumer.unwrap().path().join("o.dat");
-        // A magic byte and a version, then varints: the ack floor and the last delivery, each by the consumer's count
-        // and by the stream's, and how many messages are pending and redelivered.
-        if let Ok([22, 2, acked, floor, delivered, _, 0, 0]) = std::fs::read(&file).as_deref() {
-            std::fs::write(file, [22, 2, *acked, *floor, *delivered, last, 0, 0]).unwrap();
-        }
-    }
-    nats.0.start();
-}
-
 #[test]
 fn reports_that_nats_passes_over_are_read_in_order_and_across_a_crash() {
     for server in [Nats::old(), Nats::current()] {
@@ -137,7 +120,8 @@ fn reports_that_nats_passes_over_are_read_in_order_and_across_a_crash() {
         tracker.wait_for_log("got 1");
         tracker.stop();
         (2..=4).for_each(|pwhash| publish(&nats, pwhash));
-        pass_over_the_backlog(&mut nats);
+        nats.move_consumers_to(4);
+        nats.0.start();
         publish(&nats, 5);
 
         tracker.start();
