@@ -94,8 +94,9 @@ impl Daemon for Forwarder {
 
     fn announce(self: &Arc<Self>) {}
 
-    async fn stop(&self) {
+    async fn stop(&self) -> std::io::Result<()> {
         tokio::join!(self.toolkit.stop(), self.mesh.drain());
+        Ok(())
     }
 
     /// Events wait on the bus, so there is nothing to catch up with first.

@@ -35,10 +35,10 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Place {
-    country: String,
-    country_name: String,
-    city: String,
-    provider: String,
+    pub country: String,
+    pub country_name: String,
+    pub city: String,
+    pub provider: String,
 }
 
 /// One attempt in an account's history.
@@ -49,11 +49,20 @@ pub(crate) struct Attempt {
     pub success: bool,
     /// wforce has refused it, so its password was not checked.
     #[serde(default, skip_serializing_if = "is_default")]
-    refused: bool,
-    protocol: String,
+    pub refused: bool,
+    pub protocol: String,
     pub device: String,
-    device_id: String,
-    place: Place,
+    pub device_id: String,
+    pub place: Place,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub repeats: Option<Repeats>,
+}
+
+/// An attempt stands for this many that were alike, from the time `first` until its own.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Repeats {
+    pub count: u64,
+    pub first: f64,
 }
 
 impl Attempt {
@@ -72,6 +81,7 @@ impl Attempt {
                 city: sighting.city.clone(),
                 provider: sighting.value(Kind::Provider).into(),
             },
+            repeats: None,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The settings in force and the stores, which nearly all work needs.
 
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use tokio::sync::{Mutex, watch};
@@ -7,7 +8,7 @@ use wforce_service::{Running, Service, StateDir};
 
 use crate::history::History;
 use crate::settings::{Settings, Tracking};
-use crate::store::{Embedded, Redis, Store};
+use crate::store::{Embedded, Error, Redis, Store};
 
 #[derive(Clone)]
 pub(crate) struct Context {
@@ -43,19 +44,35 @@ pub(crate) struct Stores {
     pub parcels_due: watch::Sender<()>,
 }
 
+fn open_embedded(folder: &StateDir) -> Result<Embedded, String> {
+    let file = folder.file("history.sqlite");
+    let cause = match wforce_service::open_private(&file) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            format!("{error}. {}", folder.advice_on_owner())
+        }
+        Err(error) => error.to_string(),
+        Ok(made) => {
+            // Closing any descriptor of the file would later drop SQLite's locks on it.
+            drop(made);
+            match Embedded::open(Some(&file)) {
+                Ok(store) => return Ok(store),
+                Err(Error::Damaged(cause)) => format!("{cause}; see trackalert salvage --help"),
+                Err(error) => error.to_string(),
+            }
+        }
+    };
+    Err(format!("cannot open {}: {cause}", file.display()))
+}
+
 impl Stores {
     pub(crate) fn open(
         settings: &Settings,
         tracking: &Tracking,
         folder: Option<&StateDir>,
     ) -> Result<Self, String> {
-        let file = folder.map(|folder| folder.file("history.sqlite"));
-        let store = match (tracking.redis.server(), &file) {
-            (Some(server), _) => Store::Redis(Redis::new(server).into()),
-            (None, Some(file)) => Store::Embedded(
-                Embedded::open(Some(file))
-                    .map_err(|error| format!("cannot open {}: {error}", file.display()))?,
-            ),
+        let store = match (tracking.redis.target(), folder) {
+            (Some(target), _) => Store::Redis(Redis::new(target).into()),
+            (None, Some(folder)) => Store::Embedded(open_embedded(folder)?),
             (None, None) => {
                 tracing::warn!(
                     "with neither setStateDir nor Redis, all that is learnt about accounts is lost at a stop"
@@ -68,7 +85,7 @@ impl Stores {
         Ok(Self {
             store,
             history: search.transpose()?.map(History),
-            is_in_memory: folder.is_none() && tracking.redis.server().is_none(),
+            is_in_memory: folder.is_none() && tracking.redis.target().is_none(),
             parcels_due: Default::default(),
             turn: Default::default(),
             history_turn: Default::default(),

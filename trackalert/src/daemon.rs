@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use axum::Router;
+use clap::Subcommand;
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
 use wforce_health::{Outage, Throttle, supervise};
@@ -23,6 +24,7 @@ use crate::metrics::TrackerMetrics;
 use crate::parcel::CHANNELS;
 use crate::settings::Settings;
 use crate::shutdown::{Shutdown, Stage};
+use crate::tools::Tool;
 use crate::tracker::{self, Tracker};
 use crate::{functions, pages, spool, timers};
 
@@ -54,7 +56,7 @@ struct Started {
 
 fn needs_restart(old: &Settings, new: &Settings) -> bool {
     let stores = |settings: &Settings| {
-        settings.tracking.as_ref().map(|tracking| (tracking.redis.server(), tracking.elasticsearch.clone()))
+        settings.tracking.as_ref().map(|tracking| (tracking.redis.target(), tracking.elasticsearch.clone()))
     };
     let bus = |settings: &Settings| settings.toolkit.membership.as_ref().map(|member| member.bus.clone());
     stores(old) != stores(new) || bus(old) != bus(new) || old.report_threads != new.report_threads
@@ -65,12 +67,13 @@ impl Trackalert {
         self.started.get().expect("routes are built, and a stop comes, only after the start")
     }
 
-    fn restore_waiting_reports(&self, folder: Arc<StateDir>) {
-        spool::restore(&self.intake, &folder);
+    fn restore_waiting_reports(&self, folder: Arc<StateDir>) -> io::Result<()> {
+        spool::restore(&self.intake, &folder)?;
         let (intake, shutdown) = (self.intake.clone(), self.shutdown.clone());
         self.service.spawn("waiting reports", async move {
             shutdown.unless_begun(spool::remove_when_done(&intake, &folder)).await;
         });
+        Ok(())
     }
 
     fn start_tracker(&self, context: &Context, describer: &Arc<Describer>) -> io::Result<()> {
@@ -79,8 +82,14 @@ impl Trackalert {
             intake: self.intake.clone(),
             describer: describer.clone(),
             outage: self.store_outage.clone(),
-            alerts: self.metrics.alerts.clone(),
+            metrics: self.metrics.clone(),
         };
+        if let Some(stores) = &context.stores {
+            self.service.spawn(
+                "Redis's memory",
+                tracker::watch_memory(stores.clone(), self.metrics.short_of_memory.clone()),
+            );
+        }
         self.service.spawn("cleaning", tracker::clean(context.clone()));
         self.service.spawn_on_own_thread("tracker", tracker.run())
     }
@@ -122,6 +131,10 @@ impl Identity for Trackalert {
     const NAME: &str = "trackalert";
     const ABOUT: &str = "Notices stolen accounts, tells someone, and reports to the abuse team";
     const CONSOLE_PORT: u16 = 4005;
+
+    fn add_subcommands(command: clap::Command) -> clap::Command {
+        Tool::augment_subcommands(command)
+    }
 }
 
 impl Daemon for Trackalert {
@@ -176,7 +189,7 @@ impl Daemon for Trackalert {
         let context = Context { service: self.service.clone(), stores: stores.map(Arc::new) };
         let describer = Arc::new(Describer { toolkit: self.toolkit.clone(), log: Throttle::default() });
         if let Some(folder) = &folder {
-            self.restore_waiting_reports(folder.clone());
+            self.restore_waiting_reports(folder.clone())?;
         }
         self.intake.start_lanes(settings.report_threads.unwrap_or(REPORT_THREADS), &context, &describer)?;
         self.start_tracker(&context, &describer)?;
@@ -197,7 +210,7 @@ impl Daemon for Trackalert {
         }
     }
 
-    async fn stop(&self) {
+    async fn stop(&self) -> io::Result<()> {
         let started = self.started();
         self.shutdown.enter(Stage::FinishingReports);
         let give_up = Instant::now() + DRAIN_LIMIT;
@@ -206,13 +219,17 @@ impl Daemon for Trackalert {
         while self.intake.unfinished() > 0 && can_go_on() {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
-        spool::save(&self.intake, started.folder.as_deref());
+        let saved = spool::save(&self.intake, started.folder.as_deref());
         self.shutdown.enter(Stage::Sending);
         if let Some(stores) = &started.desk.context.stores {
             stores.parcels_due.send_replace(());
         }
         let tasks = futures_util::future::join_all(std::mem::take(&mut *self.tasks.lock()));
         let _ = tokio::join!(tokio::time::timeout(LAST_SENDS, tasks), self.toolkit.stop());
+        if let Some(stores) = &started.desk.context.stores {
+            stores.store.close().await;
+        }
+        saved
     }
 
     /// Reports wait for a store, so there is nothing to catch up with first.

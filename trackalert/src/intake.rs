@@ -17,6 +17,7 @@ use crate::policy::Policy;
 
 /// Bounds the waiting reports, in KiB. Each counts as at least one.
 const ROOM_KIB: usize = 128 << 10;
+const MAX_SET_ASIDE: usize = 10_000;
 
 /// A report with the time that it names, or else `now`.
 pub(crate) fn read_report(json: &[u8], now: Timestamp) -> Result<Login<'static>, BadInput> {
@@ -52,6 +53,8 @@ impl Drop for Job {
 pub(crate) struct Intake {
     room: Arc<Semaphore>,
     untracked: Mutex<VecDeque<Arc<Job>>>,
+    /// The newest of those that met damage in the store. They are tried again at the next start.
+    set_aside: Mutex<VecDeque<Login<'static>>>,
     arrived: Notify,
     /// One account's reports take the same lane.
     lanes: OnceLock<Vec<mpsc::UnboundedSender<Arc<Job>>>>,
@@ -65,6 +68,7 @@ impl Intake {
         Self {
             room: Semaphore::new(ROOM_KIB).into(),
             untracked: Mutex::default(),
+            set_aside: Mutex::default(),
             arrived: Notify::new(),
             lanes: OnceLock::new(),
             unfinished: Arc::default(),
@@ -122,6 +126,21 @@ impl Intake {
     /// They stay in the queue until they are passed on.
     pub(crate) fn oldest(&self, count: usize) -> Vec<Arc<Job>> {
         self.untracked.lock().iter().take(count).cloned().collect()
+    }
+
+    pub(crate) fn set_aside(&self, lt: &Login<'static>) {
+        let mut set_aside = self.set_aside.lock();
+        if set_aside.len() == MAX_SET_ASIDE {
+            set_aside.pop_front();
+        }
+        // The attributes are what can be large.
+        set_aside.push_back(Login { attrs: Default::default(), ..lt.clone() });
+    }
+
+    /// All that the store has yet to get, oldest first.
+    pub(crate) fn unstored(&self) -> Vec<Login<'static>> {
+        let (set_aside, untracked) = (self.set_aside.lock(), self.untracked.lock());
+        set_aside.iter().chain(untracked.iter().map(|job| &job.lt)).cloned().collect()
     }
 
     /// Takes the oldest reports out of the tracker's queue.

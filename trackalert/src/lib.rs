@@ -30,11 +30,18 @@ mod smtp;
 mod spool;
 mod store;
 mod timers;
+mod tools;
 mod tracker;
 
+use clap::FromArgMatches;
 use daemon::Trackalert;
+use tools::Tool;
 use wforce_service::Flags;
 
 pub fn main() -> std::process::ExitCode {
-    wforce_service::main::<Trackalert>(Flags::parse_for::<Trackalert>().0)
+    let (flags, matches) = Flags::parse_for::<Trackalert>();
+    match matches.subcommand() {
+        None => wforce_service::main::<Trackalert>(flags),
+        Some(_) => Tool::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).run(),
+    }
 }

@@ -12,6 +12,8 @@ pub(crate) struct TrackerMetrics {
     pub queued: IntGauge,
     pub alerts: IntCounter,
     pub store_failing: IntGauge,
+    pub short_of_memory: IntGauge,
+    pub set_aside: IntCounter,
     /// By `channel` and `status`.
     pub deliveries: IntCounterVec,
 }
@@ -38,6 +40,10 @@ impl TrackerMetrics {
             queued: metrics.gauge("report_queue_size", "Reports that are accepted and not yet finished"),
             alerts: metrics.counter("alerts_total", "Alerts raised"),
             store_failing: metrics.gauge("store_failing", "Whether reports are waiting for a store"),
+            short_of_memory: metrics
+                .gauge("store_short_of_memory", "Whether Redis is nearly full, or evicts keys"),
+            set_aside: metrics
+                .counter("reports_set_aside_total", "Reports that met a damaged part of the store"),
             deliveries,
         }
     }

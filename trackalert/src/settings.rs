@@ -8,6 +8,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use wforce_mail::Address;
 use wforce_model::{Timestamp, address};
+use wforce_redis::{Deployment, Node, Sentinel, Server, Target, Tls};
 use wforce_service::ServiceSettings;
 use wforce_toolkit::{SearchAccess, ToolkitSettings};
 use wforce_webhook::Endpoint;
@@ -99,19 +100,24 @@ pub(crate) struct RedisOptions {
     redis_username: Option<String>,
     redis_password: Option<String>,
     expire_secs: Option<u32>,
+    tls: Option<Tls>,
+    sentinel: Option<Sentinel>,
+    cluster: Option<Vec<Node>>,
 }
 
 impl RedisOptions {
-    pub(crate) fn server(&self) -> Option<wforce_redis::Server> {
-        let default = wforce_redis::Server::default();
-        self.redis_enabled.then(|| wforce_redis::Server {
+    pub(crate) fn target(&self) -> Option<Target> {
+        let default = Server::default();
+        let server = Server {
             host: self.redis_server.clone().unwrap_or(default.host),
             port: self.redis_port.unwrap_or(default.port),
             username: self.redis_username.clone(),
             password: self.redis_password.clone(),
             timeout: Duration::from_secs(5),
             ..default
-        })
+        };
+        let Self { tls, sentinel, cluster, .. } = self.clone();
+        self.redis_enabled.then_some(Target { server, deployment: Deployment { tls, sentinel, cluster } })
     }
 }
 
@@ -185,6 +191,7 @@ impl Tracking {
                 "retention_days, remember_reports_secs and redis.expire_secs must be above zero".into()
             );
         }
+        self.redis.target().iter().try_for_each(|target| target.deployment.validate())?;
         for (kind, report) in ReportKind::ALL.map(|kind| (kind.name(), self.report(kind))) {
             if !(1..=FAILURE_HOURS).contains(&report.hours.into())
                 || !(1..=10_000).contains(&report.max_entries)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
-use prometheus::IntCounter;
+use prometheus::IntGauge;
 use wforce_health::Outage;
 use wforce_model::text::Quoted;
 use wforce_model::{Login, Timestamp};
@@ -18,9 +18,10 @@ use crate::context::{Context, Stores};
 use crate::describer::Describer;
 use crate::history::Past;
 use crate::intake::{Intake, Job};
+use crate::metrics::TrackerMetrics;
 use crate::policy::Policy;
 use crate::settings::Tracking;
-use crate::store::{Changes, Error, Result, Wanted};
+use crate::store::{Changes, Error, Result, Store, Wanted};
 
 const MAX_BATCH: usize = 512;
 /// A few reports gather this long, as each write has a fixed cost.
@@ -28,13 +29,14 @@ const GATHER: Duration = Duration::from_millis(20);
 const RETRY_PAUSE: Duration = Duration::from_millis(250);
 const REBUILDS_AT_ONCE: usize = 8;
 const CLEAN_PERIOD: Duration = Duration::from_secs(3600);
+const MEMORY_PERIOD: Duration = Duration::from_secs(5);
 
 pub(crate) struct Tracker {
     pub context: Context,
     pub intake: Arc<Intake>,
     pub describer: Arc<Describer>,
     pub outage: Arc<Outage>,
-    pub alerts: IntCounter,
+    pub metrics: TrackerMetrics,
 }
 
 /// A report that is tracked, and its place in its batch.
@@ -88,21 +90,51 @@ impl Tracker {
                 reports.push(Described { place, lt: &job.lt, sighting });
             }
         }
+        let (mut parts, mut repeats) = (vec![&reports[..]], Vec::new());
+        while let Some(part) = parts.pop() {
+            match (self.store(stores, policy, settings, part).await, part) {
+                (Ok(found), _) => repeats.extend(found),
+                (Err(damage), [] | [_]) => part.iter().for_each(|report| self.set_aside(report.lt, &damage)),
+                // Halving finds the reports that meet the damage, and keeps the order of the others.
+                (Err(_), _) => parts.extend(part.chunks(part.len().div_ceil(2)).rev()),
+            }
+        }
+        repeats
+    }
+
+    /// Fails only on damage.
+    async fn store(
+        &self,
+        stores: &Stores,
+        policy: &Policy<'_>,
+        settings: &Tracking,
+        reports: &[Described<'_>],
+    ) -> Result<Vec<usize>> {
         let mut unwritten = None;
         loop {
-            match self.judge_and_write(stores, policy, settings, &reports, &mut unwritten).await {
-                Ok(repeats) => {
-                    self.outage.worked();
-                    return repeats;
-                }
+            match self.judge_and_write(stores, policy, settings, reports, &mut unwritten).await {
                 // The accounts are no longer what the policy has judged by.
                 Err(Error::Conflict) => unwritten = None,
-                Err(error) => {
-                    self.outage.failed(error);
+                Err(Error::Away(cause)) => {
+                    self.outage.failed(cause);
                     tokio::time::sleep(RETRY_PAUSE).await;
+                }
+                outcome => {
+                    self.outage.worked();
+                    return outcome;
                 }
             }
         }
+    }
+
+    fn set_aside(&self, lt: &Login<'static>, damage: &Error) {
+        self.intake.set_aside(lt);
+        self.metrics.set_aside.inc();
+        self.describer.log.error(format_args!(
+            "a report for {} is set aside until the next start, as its part of the store is damaged ({damage}); \
+             for the embedded store, see trackalert salvage --help",
+            Quoted(&lt.login)
+        ));
     }
 
     async fn judge_and_write(
@@ -161,7 +193,7 @@ impl Tracker {
     fn announce(&self, Alert { id, login, attempt, finding, .. }: &Alert) {
         let (remote, reasons) = (attempt.remote, finding.reasons.join(" "));
         tracing::info!(id, login, %remote, "alert: id=\"{id}\" login={} remote=\"{remote}\" reasons={}", Quoted(login), Quoted(&reasons));
-        self.alerts.inc();
+        self.metrics.alerts.inc();
     }
 }
 
@@ -204,5 +236,24 @@ pub(crate) async fn clean(context: Context) {
             }
         }
         tokio::time::sleep(if outage.is_ongoing() { Duration::from_secs(60) } else { CLEAN_PERIOD }).await;
+    }
+}
+
+/// Never returns, unless the store is not Redis.
+pub(crate) async fn watch_memory(stores: Arc<Stores>, is_short: IntGauge) {
+    let Store::Redis(redis) = &stores.store else { return };
+    let (outage, mut last) = (Outage::of("Redis's memory"), None);
+    loop {
+        // A Redis that is away is reported by those who need it.
+        if let Ok(memory) = redis.memory().await {
+            if last.is_none() && memory.may_evict() {
+                tracing::warn!(
+                    "this Redis evicts keys when it is full, and would forget accounts; set maxmemory-policy noeviction"
+                );
+            }
+            outage.note(&memory.trouble(last.replace(memory)).map_or(Ok(()), Err));
+            is_short.set(outage.is_ongoing().into());
+        }
+        tokio::time::sleep(MEMORY_PERIOD).await;
     }
 }

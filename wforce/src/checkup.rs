@@ -14,6 +14,7 @@ use crate::lists::Lists;
 use crate::outlets::Outlets;
 use crate::refused_classes::RefusedClasses;
 use crate::settings::Settings;
+use crate::shedding::Shedding;
 
 const SURGE_SECS: u64 = 600;
 const SMALLEST_SURGE: u64 = 100;
@@ -26,6 +27,7 @@ pub(crate) struct Checkup {
     pub outlets: Arc<Outlets>,
     pub refused_classes: Arc<RefusedClasses>,
     pub cluster: ClusterSlot,
+    pub shedding: Shedding,
     pub surge_since: Mutex<Option<u64>>,
 }
 
@@ -39,6 +41,7 @@ impl Checkup {
             report.test_mode = running.settings.policy.test_mode;
             report.findings.extend(health::of_settings(&running.settings, &self.lists.both));
         }
+        report.findings.extend(health::of_shedding(&self.shedding.losers()));
         report.findings.extend(report.feeds.iter().filter_map(health::of_feed));
         if let Some(cluster) = self.cluster.get() {
             let clocks = cluster.clocks_ahead().into_iter();

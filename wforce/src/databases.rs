@@ -41,6 +41,8 @@ pub(crate) struct DbSettings {
     /// Only shown.
     pub shards: u32,
     pub max_keys: usize,
+    pub worth: u8,
+    pub holders_source: Option<Arc<StatsDb>>,
     pub v4_prefix: u8,
     pub v6_prefix: u8,
     pub is_replicated: bool,
@@ -49,6 +51,8 @@ pub(crate) struct DbSettings {
 
 impl DbSettings {
     pub(crate) const DEFAULT_MAX_KEYS: usize = 524_288;
+    /// Only the memory budget bounds it.
+    pub(crate) const ANY_KEYS: usize = usize::MAX;
 
     pub(crate) fn named(&self) -> NamedDb {
         NamedDb { name: self.db.name.clone(), counts: self.db.counts.clone(), fields: self.fields.clone() }
@@ -71,6 +75,8 @@ impl StatsDb {
             tracing::warn!("the change to the window length of {} needs a restart", self.name);
         }
         self.counts.set_limits(settings.limits(accuracy));
+        self.counts.set_worth(settings.worth);
+        self.counts.read_holders_from(settings.holders_source.as_ref().map(|source| &source.counts));
         self.is_replicated.store(settings.is_replicated, Relaxed);
         self.v4_prefix.store(settings.v4_prefix, Relaxed);
         self.v6_prefix.store(settings.v6_prefix, Relaxed);

@@ -76,7 +76,7 @@ impl Lists {
     }
 
     pub(crate) fn apply(&self, settings: &Settings) {
-        self.max_len.store(settings.max_list_len, Relaxed);
+        self.max_len.store(settings.max_list_len(), Relaxed);
         for color in Color::ALL {
             let persistence = &settings.persistence[color];
             self.persists_replicated[color].store(persistence.takes_replicated, Relaxed);

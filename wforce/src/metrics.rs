@@ -12,6 +12,7 @@ pub(crate) struct SizeMetrics {
     entries: ByColor<IntGaugeVec>,
     backlog: IntGaugeVec,
     keys: IntGaugeVec,
+    bytes: IntGaugeVec,
     evictions: IntCounterVec,
 }
 
@@ -28,6 +29,7 @@ impl SizeMetrics {
                 &["store"],
             ),
             keys: metrics.gauges("stats_keys", "Keys in a stats database", &["db"]),
+            bytes: metrics.gauges("stats_bytes", "About how much memory a stats database takes", &["db"]),
             evictions: metrics.counters(
                 "stats_evictions_total",
                 "Keys removed from a full stats database",
@@ -49,8 +51,10 @@ impl SizeMetrics {
             self.backlog.with_label_values(&[store]).set(waiting as i64);
         }
         self.keys.reset();
+        self.bytes.reset();
         for (name, settings) in &settings.databases {
             self.keys.with_label_values(&[name]).set(settings.db.counts.len() as i64);
+            self.bytes.with_label_values(&[name]).set(settings.db.counts.bytes() as i64);
             Metrics::follow(&self.evictions.with_label_values(&[name]), settings.db.counts.evicted());
         }
     }

@@ -31,6 +31,7 @@ use crate::metrics::SizeMetrics;
 use crate::outlets::Outlets;
 use crate::refused_classes::RefusedClasses;
 use crate::settings::{Library, Settings};
+use crate::shedding::Shedding;
 use crate::siblings::{Receiver, Transfers, WarmUp};
 use crate::sinks::Sinks;
 use crate::store::{RedisLists, Store};
@@ -80,19 +81,29 @@ impl Node {
     /// The cluster takes writes from here on, so this comes before anything is loaded.
     fn prepare_cluster(&self, settings: &Settings) {
         let Some((membership, key)) = membership_of(settings) else { return };
-        let cluster =
-            Cluster::new(membership.clone(), key, self.lists.clone(), self.cluster_metrics.rejected.clone());
+        let cluster = Cluster::new(
+            membership.clone(),
+            key,
+            settings.memory_budget,
+            self.lists.clone(),
+            self.cluster_metrics.rejected.clone(),
+        );
         cluster.apply(settings);
         self.outlets.events.connect(cluster.clone());
         self.cluster.get_or_init(|| cluster);
     }
 
     fn load_state(&self, folder: Arc<StateDir>, settings: &Settings) -> io::Result<()> {
-        self.feeds.load(folder.clone(), settings);
-        self.outlets.history.load(folder.clone());
+        self.feeds.load(folder.clone(), settings)?;
+        self.outlets.history.load(folder.clone())?;
         let cluster = self.cluster.get().cloned();
-        let store =
-            Store::load(folder, self.service.clone(), self.lists.clone(), cluster, self.failed_saves.clone());
+        let store = Store::load(
+            folder,
+            self.service.clone(),
+            self.lists.clone(),
+            cluster,
+            self.failed_saves.clone(),
+        )?;
         self.store.get_or_init(|| store).keep_saving()
     }
 
@@ -113,6 +124,10 @@ impl Node {
         let keeping_feeds = self.feeds.clone().keep_current(self.service.clone(), self.toolkit.clone());
         self.service.spawn_on_own_thread("feeds", keeping_feeds)?;
         let (service, lists, outlets) = (self.service.clone(), self.lists.clone(), self.outlets.clone());
+        let checkup = self.checkup.clone();
+        supervise::thread("memory budget", move || {
+            checkup.shedding.keep_to_budget(&checkup.service, &checkup.lists)
+        })?;
         supervise::thread("history", move || outlets.history.keep())?;
         supervise::thread("sweep", move || sweep::sweep_forever(&service))?;
         supervise::thread("list expiry", move || lists.expire_forever())
@@ -150,6 +165,7 @@ impl Daemon for Node {
                 outlets: outlets.clone(),
                 refused_classes: refused_classes.clone(),
                 cluster: cluster.clone(),
+                shedding: Shedding::new(metrics),
                 surge_since: Default::default(),
             }),
             outlets,
@@ -248,15 +264,14 @@ impl Daemon for Node {
         }
     }
 
-    async fn stop(&self) {
+    async fn stop(&self) -> io::Result<()> {
         if let Some(cluster) = self.cluster.get() {
             cluster.flush().await;
         }
-        if let Some(store) = self.store.get() {
-            store.save_all();
-        }
+        let saved = self.store.get().map_or(Ok(()), |store| store.save_all());
         self.outlets.history.save();
         tokio::join!(self.toolkit.stop(), self.redis.stop(), self.siblings.mesh.drain());
+        saved
     }
 
     fn is_ready(&self) -> bool {

@@ -12,6 +12,7 @@ use wforce_service::ServiceSettings;
 use wforce_stats::Accuracy;
 use wforce_toolkit::ToolkitSettings;
 
+use crate::budget::Budget;
 use crate::databases::DbSettings;
 use crate::notifier::Notifier;
 use crate::sinks::SinkSettings;
@@ -30,7 +31,8 @@ pub(crate) struct Settings {
     pub databases: BTreeMap<String, DbSettings>,
     pub accuracy: Accuracy,
     pub persistence: ByColor<Persistence>,
-    pub max_list_len: usize,
+    pub given_max_list_len: Option<usize>,
+    pub memory_budget: Budget,
     pub logs_every_allow: bool,
     pub trusted_proxies: Vec<IpNet>,
     pub feeds: BTreeMap<String, FeedSource>,
@@ -51,13 +53,20 @@ impl Default for Settings {
             databases: BTreeMap::new(),
             accuracy: Accuracy::default(),
             persistence: ByColor::default(),
-            max_list_len: 2_000_000,
+            given_max_list_len: None,
+            memory_budget: Budget::default(),
             logs_every_allow: false,
             trusted_proxies: Vec::new(),
             feeds: BTreeMap::new(),
             notifiers: Vec::new(),
             policy: PolicyDescription::default(),
         }
+    }
+}
+
+impl Settings {
+    pub(crate) fn max_list_len(&self) -> usize {
+        self.given_max_list_len.unwrap_or(self.memory_budget.max_list_len())
     }
 }
 
@@ -79,7 +88,7 @@ impl AsMut<Rules> for Settings {
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Persistence {
     pub is_enabled: bool,
-    pub redis: wforce_redis::Server,
+    pub redis: wforce_redis::Target,
     /// Whether other nodes' changes go to Redis too.
     pub takes_replicated: bool,
 }

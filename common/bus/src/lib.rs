@@ -5,6 +5,7 @@ mod consumer;
 mod durable;
 mod events;
 mod gaps;
+mod growth;
 mod messages;
 mod seal;
 mod settings;

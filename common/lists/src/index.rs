@@ -1,26 +1,32 @@
 //! A list's entries by key, network, age and expiry, and its graves.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
 use ipnet::IpNet;
-use prefix_trie::joint::JointPrefixMap;
 use wforce_model::{Key, KeyKind, Timestamp};
 
 use crate::Entry;
 use crate::pairs::Pairs;
+use crate::split_map::SplitMap;
+
+fn size_of(network: &IpNet) -> (bool, u8) {
+    (network.addr().is_ipv4(), network.prefix_len())
+}
 
 #[derive(Default)]
 pub(crate) struct Index {
     /// Entries are numbered as they are added.
     added: u64,
-    by_key: HashMap<Key, (u64, Arc<Entry>)>,
-    by_network: JointPrefixMap<IpNet, Arc<Entry>>,
+    by_key: SplitMap<Key, (u64, Arc<Entry>)>,
+    by_network: SplitMap<IpNet, Arc<Entry>>,
+    /// How many networks there are of each size: whether it is IPv4, and its prefix length.
+    network_sizes: BTreeMap<(bool, u8), usize>,
     by_age: BTreeMap<(KeyKind, u64), Arc<Entry>>,
     by_expiry: BTreeSet<(Timestamp, KeyKind, u64)>,
     pub pairs: Pairs,
-    graves: HashMap<Key, Arc<Entry>>,
+    graves: SplitMap<Key, Arc<Entry>>,
     graves_by_end: BTreeMap<(Timestamp, Key), Arc<Entry>>,
 }
 
@@ -29,7 +35,8 @@ impl Index {
     pub(crate) fn insert(&mut self, entry: Arc<Entry>) {
         self.added += 1;
         if let Some(network) = entry.key.network() {
-            self.by_network.insert(network, entry.clone());
+            self.by_network.insert(network.trunc(), entry.clone());
+            *self.network_sizes.entry(size_of(&network)).or_default() += 1;
         }
         self.pairs.insert(&entry.key);
         self.by_expiry.insert((entry.expires, entry.key.kind(), self.added));
@@ -44,15 +51,13 @@ impl Index {
     }
 
     pub(crate) fn remove_old_grave(&mut self, now: Timestamp, max_len: usize) -> bool {
-        let old = self
-            .graves_by_end
-            .first_entry()
-            .filter(|first| first.key().0 <= now || self.graves.len() > max_len);
+        let is_full = self.graves_len() > max_len;
+        let old = self.graves_by_end.first_entry().filter(|first| first.key().0 <= now || is_full);
         old.and_then(|old| self.graves.remove(&old.remove().key)).is_some()
     }
 
     pub(crate) fn graves_len(&self) -> usize {
-        self.graves.len()
+        self.graves_by_end.len()
     }
 
     pub(crate) fn graves_after(&self, last: Option<&Entry>) -> impl Iterator<Item = &Arc<Entry>> + use<'_> {
@@ -71,7 +76,8 @@ impl Index {
         }
         let (number, entry) = self.by_key.remove(key)?;
         if let Some(network) = key.network() {
-            self.by_network.remove(&network);
+            self.by_network.remove(&network.trunc());
+            self.network_sizes.entry(size_of(&network)).and_modify(|count| *count -= 1);
         }
         self.pairs.remove(key);
         self.by_expiry.remove(&(entry.expires, key.kind(), number));
@@ -82,9 +88,14 @@ impl Index {
         self.by_key.get(key).map(|(_, entry)| entry)
     }
 
-    /// Shortest prefix first.
+    /// Longest prefix first.
     pub(crate) fn covering(&self, network: &IpNet) -> impl Iterator<Item = &Arc<Entry>> {
-        self.by_network.cover_values(network)
+        let (is_ipv4, _) = size_of(network);
+        let sizes =
+            self.network_sizes.range((is_ipv4, 0)..=size_of(network)).rev().filter(|(_, count)| **count > 0);
+        sizes.filter_map(|((_, bits), _)| {
+            self.by_network.get(&IpNet::new(network.addr(), *bits).ok()?.trunc())
+        })
     }
 
     pub(crate) fn in_order(&self, kind: KeyKind, from: u64) -> impl Iterator<Item = (u64, &Arc<Entry>)> {

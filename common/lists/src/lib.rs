@@ -8,6 +8,7 @@ mod entry;
 mod feed;
 mod index;
 mod pairs;
+mod split_map;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -151,9 +152,7 @@ impl List {
     pub fn find(&self, kind: KeyKind, network: IpNet, name: &str, now: Timestamp) -> Option<Arc<Entry>> {
         match kind {
             _ if self.len_of(kind) == 0 => None,
-            KeyKind::Ip => {
-                self.index.read().covering(&network).filter(|entry| entry.expires > now).last().cloned()
-            }
+            KeyKind::Ip => self.index.read().covering(&network).find(|entry| entry.expires > now).cloned(),
             _ => self.get(&Key::of(kind, network, name), now),
         }
     }

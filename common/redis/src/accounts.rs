@@ -5,6 +5,9 @@ use std::fmt::Display;
 /// `1` once the account has been learnt.
 pub const ESTABLISHED_FIELD: &str = "established";
 
+/// Comes before every key in a Redis Cluster. It puts them in one slot, as a batch of reports is written as one.
+pub const CLUSTER_TAG: &str = "{wfta}";
+
 /// The 1 is the version of the layout.
 pub fn key(kind: &str, name: impl Display) -> String {
     format!("wfta:1:{kind}:{name}")

@@ -136,8 +136,20 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// It names only the databases that it has updates for. On a quiet site the others would be most of it.
     pub fn encode(&self) -> Vec<u8> {
-        rmp_serde::to_vec_named(self).expect("a batch can be encoded")
+        let (mut used, mut updates) = (Vec::new(), Vec::with_capacity(self.updates.len()));
+        for (_, raw) in updates_in(&self.updates, 0) {
+            let place = used.iter().position(|number| *number == raw.database).unwrap_or_else(|| {
+                used.push(raw.database);
+                used.len() - 1
+            });
+            Raw { database: place as u16, ..raw }.write(&mut updates);
+        }
+        let databases = used.iter().filter_map(|number| self.databases.get(usize::from(*number)).cloned());
+        let trimmed =
+            Self { databases: Arc::new(databases.collect()), updates, index: OnceLock::new(), ..*self };
+        rmp_serde::to_vec_named(&trimmed).expect("a batch can be encoded")
     }
 
     /// At least the length of [`Batch::encode`].

@@ -1,8 +1,12 @@
 //! Collects a node's own writes into batches. This is the only part that a login touches.
+//!
+//! A write goes to one of many lanes, chosen by its key. So logins seldom wait for each other, and one key's updates
+//! stay in order. Locks are taken in this order: a lane, then the open batch.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use wforce_model::Timestamp;
 use wforce_stats::{Database, MAX_KEY_LEN, Update};
 
@@ -12,6 +16,14 @@ use crate::batch::{Batch, Raw, Schema, key_hash, overhead, updates_in};
 /// Until the server has said what it takes.
 const FIRST_BATCH_BYTES: usize = 2 << 10;
 const MAX_UPDATE_BYTES: usize = MAX_KEY_LEN + 40;
+const LANES: usize = 64;
+/// A writer that fills a lane this far empties it, which bounds the lanes while nothing is published.
+const LANE_BYTES: usize = 4 << 10;
+
+/// Has a cache line to itself.
+#[derive(Default)]
+#[repr(align(128))]
+struct Lane(Mutex<Vec<u8>>);
 
 pub(crate) struct Open {
     pub origin: u64,
@@ -26,10 +38,29 @@ pub(crate) struct Open {
     batch_bytes: usize,
     /// Of all pending updates, the replica's included.
     pub pending_bytes: usize,
+    max_pending_bytes: usize,
     dropped: u64,
 }
 
 impl Open {
+    /// Empties a lane. What does not fit the buffer counts on this node only.
+    fn take_from(&mut self, lane: &mut Vec<u8>) {
+        let mut rest = &lane[..];
+        while let (update, Some(_)) = (rest, Raw::take(&mut rest)) {
+            if self.pending_bytes >= self.max_pending_bytes {
+                self.dropped += 1;
+                continue;
+            }
+            let update = &update[..update.len() - rest.len()];
+            self.updates.extend_from_slice(update);
+            self.pending_bytes += update.len();
+            if self.updates.len() >= self.batch_bytes {
+                self.seal();
+            }
+        }
+        lane.clear();
+    }
+
     pub(crate) fn seal(&mut self) {
         if !self.updates.is_empty() {
             self.last_seq += 1;
@@ -61,7 +92,9 @@ impl Open {
 
 pub struct Journal {
     pub(crate) open: Mutex<Open>,
-    max_pending_bytes: usize,
+    lanes: [Lane; LANES],
+    /// There have been writes since all lanes were last emptied.
+    has_news: AtomicBool,
     /// Called when there is something to publish where there was nothing.
     wake: Box<dyn Fn() + Send + Sync>,
 }
@@ -77,9 +110,35 @@ impl Journal {
             sealed: Vec::new(),
             batch_bytes: FIRST_BATCH_BYTES,
             pending_bytes: 0,
+            max_pending_bytes,
             dropped: 0,
         };
-        Self { open: Mutex::new(open), max_pending_bytes, wake: Box::new(wake) }
+        let lanes = std::array::from_fn(|_| Lane::default());
+        Self { open: Mutex::new(open), lanes, has_news: false.into(), wake: Box::new(wake) }
+    }
+
+    fn lane_of(&self, key: &[u8]) -> &Mutex<Vec<u8>> {
+        &self.lanes[key_hash(key) as usize % LANES].0
+    }
+
+    fn empty_lane(&self, lane: &Mutex<Vec<u8>>) {
+        let mut lane = lane.lock();
+        if !lane.is_empty() {
+            self.open.lock().take_from(&mut lane);
+        }
+    }
+
+    /// The open batch, with all that has been written so far.
+    pub(crate) fn gathered(&self) -> MutexGuard<'_, Open> {
+        self.has_news.store(false, Relaxed);
+        self.lanes.iter().for_each(|Lane(lane)| self.empty_lane(lane));
+        self.open.lock()
+    }
+
+    /// The same for one key.
+    pub(crate) fn gathered_for(&self, key: &[u8]) -> MutexGuard<'_, Open> {
+        self.empty_lane(self.lane_of(key));
+        self.open.lock()
     }
 
     /// The number under which to write to this database.
@@ -105,33 +164,25 @@ impl Journal {
 
     /// Applies an update here and keeps it for the log. When the buffer is full it only counts here.
     pub fn write(&self, number: u16, database: &Database, key: &[u8], update: Update, at: Timestamp) {
-        let mut was_idle = false;
         database.write_atomically(key, |key| {
-            let mut open = self.open.lock();
-            let before = open.updates.len();
-            if open.pending_bytes < self.max_pending_bytes {
-                Raw::new(number, key, update, at).write(&mut open.updates);
-                open.pending_bytes += open.updates.len() - before;
-                was_idle = before == 0;
-            } else {
-                open.dropped += 1;
-            }
-            if open.updates.len() >= open.batch_bytes {
-                open.seal();
+            let mut lane = self.lane_of(key).lock();
+            Raw::new(number, key, update, at).write(&mut lane);
+            if lane.len() >= LANE_BYTES {
+                self.open.lock().take_from(&mut lane);
             }
             [(update, at)]
         });
-        if was_idle {
+        if !self.has_news.load(Relaxed) && !self.has_news.swap(true, Relaxed) {
             (self.wake)();
         }
     }
 
     pub fn pending_bytes(&self) -> usize {
-        self.open.lock().pending_bytes
+        self.gathered().pending_bytes
     }
 
     /// How many updates found the buffer full.
     pub fn dropped(&self) -> u64 {
-        self.open.lock().dropped
+        self.gathered().dropped
     }
 }

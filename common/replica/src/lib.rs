@@ -7,6 +7,7 @@
 //! Each node also keeps a digest of the batches that it has folded. Two nodes at one place in the log with
 //! different digests have missed different things, and the one that knows less takes the other's snapshot.
 
+mod applying;
 mod batch;
 mod journal;
 mod loaded;

@@ -1,10 +1,11 @@
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use wforce_model::Timestamp;
-use wforce_stats::{Database, Update};
+use wforce_stats::{Database, Frozen, Update};
 
+use crate::applying::{Addition, apply};
 use crate::batch::{Batch, Raw, Schema, key_hash, updates_in};
 use crate::loaded::{Checkpoint, Loaded};
 use crate::progress::Progress;
@@ -85,7 +86,7 @@ impl Replica {
     /// One message at a time, so that none overtakes.
     pub fn next_to_publish(&self, max_bytes: usize) -> Vec<Arc<Batch>> {
         let mut state = self.state.lock();
-        let mut open = self.journal.open.lock();
+        let mut open = self.journal.gathered();
         if state.pending.is_empty() && open.sealed.is_empty() {
             open.seal();
         }
@@ -176,6 +177,13 @@ impl Replica {
     fn fold(&self, state: &mut State, batch: &Batch, was_pending: bool, now: Timestamp) {
         let databases = self.databases();
         let mut is_indexed = false;
+        // Only the keys that the batch resets must have their updates in order.
+        let reset_keys: HashSet<_> =
+            updates_in(&batch.updates, 0).filter(|(_, raw)| raw.is_reset()).map(|(_, raw)| raw.key).collect();
+        if was_pending && reset_keys.is_empty() {
+            return state.progress.fold(batch.origin, batch.seq);
+        }
+        let mut additions = Vec::new();
         for_each_update(batch, &databases, |offset, raw, database, update, at| {
             if raw.is_reset() {
                 // Outside the shard's lock, as a long backlog takes a while.
@@ -190,9 +198,14 @@ impl Replica {
                         .flat_map(move |redone| [(update, at)].into_iter().chain(redone.into_iter().rev()))
                 });
             } else if !was_pending && database.counts.is_live(at, now) {
-                database.counts.write(raw.key, update, at);
+                if reset_keys.contains(raw.key) {
+                    database.counts.write(raw.key, update, at);
+                } else {
+                    additions.push(Addition { database: &database.counts, key: raw.key, update, at });
+                }
             }
         });
+        apply(&additions);
         state.progress.fold(batch.origin, batch.seq);
     }
 
@@ -223,7 +236,7 @@ impl Replica {
             }
             Some(())
         };
-        let mut open = self.journal.open.lock();
+        let mut open = self.journal.gathered_for(key);
         pending.extend(open.sealed.drain(..));
         open.offsets_of(hash)
             .into_iter()
@@ -239,11 +252,15 @@ impl Replica {
     }
 
     /// Fixes the moment that a snapshot of `databases` will show.
-    pub(crate) fn cut(&self, databases: &[NamedDb]) -> (Checkpoint, Vec<Arc<Batch>>) {
+    pub(crate) fn cut(
+        &self,
+        databases: &[NamedDb],
+        cut: impl FnMut(&mut Frozen<'_>),
+    ) -> (Checkpoint, Vec<Arc<Batch>>) {
         let mut state = self.state.lock();
         let mut frozen: Vec<_> = databases.iter().map(|database| database.counts.freeze()).collect();
-        frozen.iter_mut().for_each(|frozen| frozen.cut());
-        let mut open = self.journal.open.lock();
+        frozen.iter_mut().for_each(cut);
+        let mut open = self.journal.gathered();
         open.seal();
         state.pending.extend(open.sealed.drain(..));
         drop((open, frozen));
@@ -280,7 +297,7 @@ impl Replica {
         state.pending.drain(..).for_each(&mut carry_over);
         let live: Vec<_> = twins.iter().map(|(live, _)| live.counts.clone()).collect();
         let mut frozen: Vec<_> = live.iter().map(|counts| counts.freeze()).collect();
-        let mut open = self.journal.open.lock();
+        let mut open = self.journal.gathered();
         open.seal();
         open.sealed.drain(..).for_each(&mut carry_over);
         open.pending_bytes = pending.iter().map(|batch| batch.updates.len()).sum();
@@ -303,8 +320,8 @@ impl Replica {
 /// Visits the updates to databases and fields that we have.
 fn for_each_update<'a>(
     batch: &'a Batch,
-    databases: &[NamedDb],
-    mut visit: impl FnMut(usize, Raw<'a>, &NamedDb, Update, Timestamp),
+    databases: &'a [NamedDb],
+    mut visit: impl FnMut(usize, Raw<'a>, &'a NamedDb, Update, Timestamp),
 ) {
     let target = |schema: &Schema| {
         let database = databases.iter().find(|database| database.name == schema.name)?;

@@ -41,8 +41,8 @@ pub trait Daemon: Identity + Send + Sync + Sized + 'static {
     /// Called once the ports are open.
     fn announce(self: &Arc<Self>);
 
-    /// Called after the last request has been answered.
-    fn stop(&self) -> impl Future<Output = ()>;
+    /// Called after the last request has been answered. An error says what could not be saved.
+    fn stop(&self) -> impl Future<Output = io::Result<()>>;
 
     fn is_ready(&self) -> bool;
 

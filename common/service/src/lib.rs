@@ -14,6 +14,7 @@ mod lifecycle;
 mod load;
 mod log_options;
 pub mod logging;
+mod machine;
 mod metrics;
 mod reload;
 mod secret;
@@ -36,8 +37,9 @@ pub use http::{
 pub use identity::Identity;
 pub use lifecycle::{main, offline, peek};
 pub use log_options::{Facility, LogFormat};
+pub use machine::machine_memory;
 pub use metrics::Metrics;
 pub use secret::{Key, random_word};
 pub use service::{LONG_TIMEOUT, Running, Service, Settings};
 pub use settings::ServiceSettings;
-pub use state_dir::{StateDir, kept_secret, user_state_folder};
+pub use state_dir::{NewFile, StateDir, check_version, damage, kept_secret, open_private, user_state_folder};

@@ -23,6 +23,8 @@ use crate::{Daemon, Flags, Key, Service, ServiceSettings, StateDir, console, det
 const DRAIN_LIMIT: Duration = Duration::from_secs(10);
 /// After background work has failed, a stop may be waiting for that very work.
 const STOP_LIMIT_AFTER_A_FAILURE: Duration = Duration::from_secs(30);
+/// For look-ups, webhooks and stores, which mostly wait.
+const MAX_OUTSIDE_THREADS: usize = 8;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
@@ -109,7 +111,9 @@ fn loader<D: Daemon>(mut flags: Flags) -> Outcome<Arc<Loader<D>>> {
         std::env::set_current_dir(folder)
             .map_err(|error| format!("cannot read {}: {error}", file.display()))?;
     }
-    let service = Service::new(D::NAME, flags, runtime("outside", 1)?.handle().clone());
+    let outside_threads =
+        std::thread::available_parallelism().map_or(1, usize::from).min(MAX_OUTSIDE_THREADS);
+    let service = Service::new(D::NAME, flags, runtime("outside", outside_threads)?.handle().clone());
     let daemon = D::new(service.clone());
     let mut library = Library::new(service.outside.clone(), |name, help| service.metrics.counter(name, help));
     library.is_offline = service.flags.is_offline;
@@ -136,7 +140,7 @@ fn serve<D: Daemon>(loader: &Arc<Loader<D>>, flags: &Flags) -> Outcome {
     let _terminal =
         flags.has_console().then(|| console::read_standard_input(D::NAME, service, loader.library.docs()));
 
-    service.outside.block_on(async {
+    let saved = service.outside.block_on(async {
         tokio::select! {
             () = service.stop.notified() => {}
             () = supervise::wait_for_failure() => {}
@@ -153,16 +157,16 @@ fn serve<D: Daemon>(loader: &Arc<Loader<D>>, flags: &Flags) -> Outcome {
         }
         let stopping = async {
             tokio::join!(ports.http.close(DRAIN_LIMIT), ports.console.close(DRAIN_LIMIT));
-            daemon.stop().await;
+            daemon.stop().await
         };
         match supervise::failure() {
-            Some(_) => drop(tokio::time::timeout(STOP_LIMIT_AFTER_A_FAILURE, stopping).await),
+            Some(_) => tokio::time::timeout(STOP_LIMIT_AFTER_A_FAILURE, stopping).await.unwrap_or(Ok(())),
             None => stopping.await,
         }
     });
     match supervise::failure() {
         Some(task) => Err(format!("the background task {task:?} has failed").into()),
-        None => Ok(()),
+        None => saved.map_err(|cause| format!("stopped without saving everything: {cause}").into()),
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::MutexGuard;
 
-use crate::shard::{Cut, Shard};
+use crate::shard::{Changes, Cut, Shard};
 use crate::{Database, Limits};
 
 /// Holds every shard's lock.
@@ -28,11 +28,14 @@ impl Database {
         let windows = self.windows().try_into().unwrap_or(std::num::NonZeroU32::MIN);
         let limits =
             Limits { windows, max_keys: self.max_keys.load(Relaxed), accuracy: *self.accuracy.lock() };
-        Self {
+        let twin = Self {
             hasher: self.hasher.clone(),
             fields: self.fields.lock().clone().into(),
+            worth: self.worth.load(Relaxed).into(),
             ..Self::new(self.window_secs, limits)
-        }
+        };
+        twin.totals.shared_fields.store(self.totals.shared_fields.load(Relaxed), Relaxed);
+        twin
     }
 }
 
@@ -40,16 +43,31 @@ impl Frozen<'_> {
     /// Makes the next export of each shard show this moment, while writes go on.
     pub fn cut(&mut self) {
         let written = self.database.writes();
-        self.shards.iter_mut().for_each(|shard| shard.cut = Some(Cut { written, preserved: Vec::new() }));
+        for shard in &mut self.shards {
+            shard.cut = Some(Cut { written, preserved: Vec::new(), changes: None });
+        }
+    }
+
+    /// The same for [`Database::export_changes`], which then gives what has changed since the last such cut.
+    /// False if that is not known: at the first, and after the content has been replaced.
+    pub fn cut_changes(&mut self) -> bool {
+        let (written, mut is_known) = (self.database.writes(), true);
+        for shard in &mut self.shards {
+            let changes =
+                shard.changes.replace(Changes { since: written, written: Vec::new(), removed: Vec::new() });
+            is_known &= changes.is_some();
+            shard.cut = Some(Cut { written, preserved: Vec::new(), changes });
+        }
+        is_known
     }
 
     /// Exchanges content with a [`Database::empty_twin`], which the caller drops once this lock is released.
     pub fn swap_with(&mut self, twin: &Database) {
         for (ours, theirs) in self.shards.iter_mut().zip(&twin.shards) {
-            std::mem::swap(&mut **ours, &mut theirs.lock());
+            ours.swap_with(&mut theirs.lock());
         }
         let database = self.database;
-        database.keys.store(twin.len(), Relaxed);
+        database.totals.take_from(&twin.totals);
         database.writes.store(database.writes().max(twin.writes()) + 1, Relaxed);
         database.expired_before.store(0, Relaxed);
         database.ages_are_stale.store(true, Relaxed);

@@ -3,74 +3,39 @@
 //! Windows are numbered from the Unix epoch, so that every process cuts time at the same places.
 
 mod cell;
+mod chunk;
 mod countmin;
 mod database;
 mod eviction;
+mod field;
 mod freeze;
 mod hll;
+mod holders;
+mod import;
+mod packed;
+mod reading;
 mod record;
 mod shard;
+mod totals;
 mod transfer;
+mod writing;
 
-use serde::{Deserialize, Serialize};
-
-pub use database::{Counted, Database, Limits, TooManyFields};
+pub use chunk::Framing;
+pub use database::{Database, Limits, NotPackable, TooManyFields};
+pub use eviction::shed;
+pub use field::{Compact, Field, FieldKind};
 pub use freeze::Frozen;
+pub use import::{Damaged, Importer};
+pub use packed::{PACKED_FIELDS, PACKED_WINDOWS};
+pub use reading::Counted;
 pub use shard::SHARDS;
-pub use transfer::{Damaged, Importer, Layout};
+pub use transfer::Layout;
 
 /// Longer keys are shortened to their start and a hash.
 pub const MAX_KEY_LEN: usize = 255;
 
 /// A window counts this many different values exactly, and only then turns into a sketch.
 pub const EXACT_VALUES: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum FieldKind {
-    /// A sum.
-    Int,
-    /// The number of different values.
-    Hll,
-    /// A count for each value.
-    CountMin,
-}
-
-impl FieldKind {
-    pub const ALL: [Self; 3] = [Self::Int, Self::Hll, Self::CountMin];
-
-    pub fn name(self) -> &'static str {
-        ["int", "hll", "countmin"][self as usize]
-    }
-}
-
-/// A field of one [`Database`], from [`Database::field`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Field {
-    id: u8,
-    kind: FieldKind,
-}
-
-impl Field {
-    pub fn kind(self) -> FieldKind {
-        self.kind
-    }
-
-    /// Its place in the database's [`Layout`].
-    pub fn id(self) -> u8 {
-        self.id
-    }
-
-    /// The field as a number, for callers that cannot hold a Rust value.
-    pub fn code(self) -> u16 {
-        u16::from_be_bytes([self.kind as u8, self.id])
-    }
-
-    pub fn from_code(code: u16) -> Option<Self> {
-        let [kind, id] = code.to_be_bytes();
-        Some(Self { id, kind: *FieldKind::ALL.get(usize::from(kind))? })
-    }
-}
 
 /// A counted value, as its hash. Stored sketches depend on this hash; it must never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,11 +5,14 @@ use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
+use parking_lot::MutexGuard;
 
 use crate::record::Record;
 
-/// Enough that a pass over one shard, which holds its lock, is short even with millions of keys.
+/// Enough that logins seldom meet, and that a table grows in a moment even with millions of keys.
 pub const SHARDS: usize = 1024;
+/// A walk lets others have the lock this often.
+const PLACES_A_TURN: usize = 256;
 
 /// Randomly seeded, so that clients cannot choose keys that collide.
 pub(crate) type KeyHasher = foldhash::quality::RandomState;
@@ -28,6 +31,40 @@ pub(crate) struct Shard {
     /// are first needed, so that a write maintains no list.
     pub eviction_order: Vec<(u64, u64)>,
     pub cut: Option<Cut>,
+    /// `None` unless someone saves what changes.
+    pub changes: Option<Changes>,
+    /// Counts the times that the table may have moved its slots.
+    moves: u64,
+}
+
+/// The keys that have changed since one moment. Expiry is no change, as it follows from the time.
+pub(crate) struct Changes {
+    /// The last write before that moment.
+    pub since: u64,
+    /// By their hashes.
+    pub written: Vec<u64>,
+    /// As records with no cells.
+    pub removed: Vec<Record>,
+}
+
+/// Goes through a table's places, and lets others have the lock on the way. A key may come twice.
+#[derive(Default)]
+pub(crate) struct Walk {
+    next: usize,
+}
+
+impl Walk {
+    pub(crate) fn next_place(&mut self, shard: &mut MutexGuard<'_, Shard>) -> Option<usize> {
+        if self.next % PLACES_A_TURN == PLACES_A_TURN - 1 {
+            let moves = shard.moves;
+            MutexGuard::bump(shard);
+            if shard.moves != moves {
+                self.next = 0;
+            }
+        }
+        self.next += 1;
+        (self.next <= shard.slots.num_buckets()).then_some(self.next - 1)
+    }
 }
 
 /// Holds a shard as it was at one moment, until it is exported.
@@ -36,11 +73,32 @@ pub(crate) struct Cut {
     pub written: u64,
     /// What has been overwritten since.
     pub preserved: Vec<Slot>,
+    /// What had changed by then, for an export of only that.
+    pub changes: Option<Changes>,
 }
 
 impl Shard {
     pub(crate) fn insert_new(&mut self, hash: u64, slot: Slot, hasher: &KeyHasher) {
+        self.moves += u64::from(self.slots.len() == self.slots.capacity());
         self.slots.insert_unique(hash, slot, |slot| hasher.hash_one(slot.record.key()));
+    }
+
+    pub(crate) fn reserve(&mut self, keys: usize, hasher: &KeyHasher) {
+        self.moves += 1;
+        self.slots.reserve(keys.saturating_sub(self.slots.len()), |slot| hasher.hash_one(slot.record.key()));
+    }
+
+    pub(crate) fn note_removed(&mut self, key: &[u8]) {
+        if let Some(changes) = &mut self.changes {
+            changes.removed.push(Record::new(key, std::iter::empty()));
+        }
+    }
+
+    /// A walk that is under way starts again.
+    pub(crate) fn swap_with(&mut self, other: &mut Self) {
+        let moves = self.moves + 1;
+        std::mem::swap(self, other);
+        self.moves = moves;
     }
 
     /// The write number of the least recently written key.
@@ -58,12 +116,11 @@ impl Shard {
     }
 
     /// Removes the key that [`Shard::oldest`] has just found.
-    pub(crate) fn remove_oldest(&mut self) {
-        if let Some((written, hash)) = self.eviction_order.pop()
-            && let Ok(entry) = self.slots.find_entry(hash, |slot| slot.written == written)
-        {
-            entry.remove();
-        }
+    pub(crate) fn remove_oldest(&mut self) -> Option<Record> {
+        let (written, hash) = self.eviction_order.pop()?;
+        let (slot, _) = self.slots.find_entry(hash, |slot| slot.written == written).ok()?.remove();
+        self.note_removed(slot.record.key());
+        Some(slot.record)
     }
 
     fn rank_oldest(&mut self, hasher: &KeyHasher) {
@@ -75,18 +132,12 @@ impl Shard {
         self.eviction_order.sort_unstable_by(|a, b| b.cmp(a));
     }
 
-    /// Drops the windows before `oldest_window`, and the keys that this empties. Returns how many keys went.
-    pub(crate) fn expire(&mut self, oldest_window: u32, hasher: &KeyHasher) -> usize {
-        let before = self.slots.len();
-        self.slots.retain(|slot| {
-            slot.record.retain(|cell| cell.window >= oldest_window);
-            !slot.record.is_empty()
-        });
-        if self.slots.len() < self.slots.capacity() / 4 {
+    pub(crate) fn shrink_if_sparse(&mut self, hasher: &KeyHasher) {
+        if self.slots.len() < self.slots.num_buckets() / 4 {
+            self.moves += 1;
             self.slots.shrink_to_fit(|slot| hasher.hash_one(slot.record.key()));
             self.eviction_order = Vec::new();
         }
-        before - self.slots.len()
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use serde::Deserialize;
-use wforce_bus::{Bus, BusSettings, Keys, Retention};
+use wforce_bus::{Bus, BusSettings, Keys, Retention, Stream};
 use wforce_model::EventFilter;
 use wforce_script::mlua::{Lua, Result, Value};
 use wforce_script::{Library, raise};
@@ -23,6 +23,10 @@ pub struct Membership {
     pub events: EventFilter,
     /// For updates, and as much again for events.
     pub buffer_bytes: usize,
+    /// False if that is only the default, which a daemon may replace by its own.
+    pub has_given_buffer: bool,
+    /// Those whose size was not given.
+    pub growing_streams: Vec<Stream>,
     /// How long a start waits for a bus that cannot be reached.
     pub warmup: Duration,
 }
@@ -81,15 +85,15 @@ struct Options {
     tls: Option<TlsOptions>,
     replicas: usize,
     stats_hours: f64,
-    stats_mb: f64,
+    stats_mb: Option<f64>,
     lists_hours: f64,
     lists_mb: f64,
     events_hours: f64,
-    events_mb: f64,
+    events_mb: Option<f64>,
     events: Vec<String>,
     allow_filter: Option<String>,
     other_keys: Vec<String>,
-    buffer_mb: f64,
+    buffer_mb: Option<f64>,
     warmup_secs: f64,
 }
 
@@ -106,11 +110,11 @@ impl Default for Options {
             tls: None,
             replicas: 1,
             stats_hours: 24.0,
-            stats_mb: 512.0,
+            stats_mb: None,
             lists_hours: 720.0,
             lists_mb: 256.0,
             events_hours: 24.0,
-            events_mb: 1024.0,
+            events_mb: None,
             events: wforce_model::EventKind::NAMES
                 .into_iter()
                 .filter(|name| *name != "allow")
@@ -118,7 +122,7 @@ impl Default for Options {
                 .collect(),
             allow_filter: None,
             other_keys: Vec::new(),
-            buffer_mb: 512.0,
+            buffer_mb: None,
             warmup_secs: 10.0,
         }
     }
@@ -163,9 +167,9 @@ pub fn read_membership(lua: &Lua, table: Value) -> Result<Membership> {
         tls: tls.transpose()?,
         replicas: options.replicas,
         retention: [
-            retention("stats", options.stats_hours, options.stats_mb)?,
+            retention("stats", options.stats_hours, options.stats_mb.unwrap_or(512.0))?,
             retention("lists", options.lists_hours, options.lists_mb)?,
-            retention("events", options.events_hours, options.events_mb)?,
+            retention("events", options.events_hours, options.events_mb.unwrap_or(1024.0))?,
         ],
     };
     bus.validate().map_err(raise)?;
@@ -176,7 +180,12 @@ pub fn read_membership(lua: &Lua, table: Value) -> Result<Membership> {
         bus,
         other_keys: other_keys.ok_or_else(|| raise("other_keys must each be 32 bytes in base64"))?,
         events: EventFilter::new(&options.events, options.allow_filter.as_deref()).map_err(raise)?,
-        buffer_bytes: positive("buffer_mb", options.buffer_mb, MB)? as usize,
+        buffer_bytes: positive("buffer_mb", options.buffer_mb.unwrap_or(512.0), MB)? as usize,
+        has_given_buffer: options.buffer_mb.is_some(),
+        growing_streams: [(Stream::Stats, options.stats_mb), (Stream::Events, options.events_mb)]
+            .into_iter()
+            .filter_map(|(stream, size)| size.is_none().then_some(stream))
+            .collect(),
         warmup: Duration::from_secs_f64(positive("warmup_secs", options.warmup_secs, 1.0)?),
     })
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use quick_cache::sync::Cache;
 use serde::Deserialize;
-use wforce_redis::{Link, Pipeline, Server, Value as Reply};
+use wforce_redis::{Deployment, Link, Node, Pipeline, Sentinel, Server, Target, Tls, Value as Reply};
 use wforce_script::mlua::{BString, FromLua, Lua, Result, Table, Value, Variadic};
 use wforce_script::{Context, Data, Handle, Library, Text, raise};
 
@@ -37,12 +37,15 @@ struct Options {
     password: Option<String>,
     database: Option<i64>,
     timeout_ms: Option<u64>,
+    tls: Option<Tls>,
+    sentinel: Option<Sentinel>,
+    cluster: Option<Vec<Node>>,
 }
 
-fn server(lua: &Lua, options: Value) -> Result<Server> {
+fn target(lua: &Lua, options: Value) -> Result<Target> {
     let (options, default): (Options, _) = (crate::options(lua, options)?, Server::default());
     let timeout = Duration::from_millis(options.timeout_ms.unwrap_or(500));
-    Ok(Server {
+    let server = Server {
         host: options.host.unwrap_or(default.host),
         port: options.port.unwrap_or(default.port),
         username: options.username,
@@ -50,7 +53,9 @@ fn server(lua: &Lua, options: Value) -> Result<Server> {
         database: options.database.unwrap_or(default.database),
         connect_timeout: timeout,
         timeout,
-    })
+    };
+    let deployment = Deployment { tls: options.tls, sentinel: options.sentinel, cluster: options.cluster };
+    Ok(Target { server, deployment })
 }
 
 /// One word of a command.
@@ -92,7 +97,7 @@ fn to_data(reply: Reply) -> Data {
 }
 
 #[derive(Clone)]
-struct Links(Arc<Cache<Server, Arc<Link>>>);
+struct Links(Arc<Cache<Target, Arc<Link>>>);
 
 impl Links {
     fn run<S: Settings>(
@@ -103,10 +108,10 @@ impl Links {
         commands: Pipeline,
         result: fn(Vec<Reply>) -> Data,
     ) -> Result<impl Future<Output = Vec<Data>> + use<S>> {
-        let server = server(lua, client.raw_get("options")?)?;
+        let target = target(lua, client.raw_get("options")?)?;
         let link = self
             .0
-            .get_or_insert_with(&server, || Result::Ok(Arc::new(Link::new(server.clone(), "for Lua"))))?;
+            .get_or_insert_with(&target, || Result::Ok(Arc::new(Link::to(target.clone(), "for Lua"))))?;
         let patience = context.patience();
         Ok(async move {
             let Some(patience) = patience else { return Data::failure(crate::OFFLINE) };
@@ -122,20 +127,23 @@ impl Links {
 
 pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
     library.function(
-        "wforce.redis.account_fields(login, device, network)",
+        "wforce.redis.account_fields(login, device, network [, in_cluster])",
         "Where trackalert keeps an account: its key, then the fields that show whether it has been learnt, and whether \
          this device and this network are familiar.",
-        |_, _, (Text(login), Text(device), Text(network))| {
-            use wforce_redis::accounts::{ESTABLISHED_FIELD, account_key, device_field, network_field};
-            Ok((account_key(&login), ESTABLISHED_FIELD, device_field(&device), network_field(&network)))
+        |_, _, (Text(login), Text(device), Text(network), is_in_cluster): (_, _, _, bool)| {
+            use wforce_redis::accounts::{CLUSTER_TAG, ESTABLISHED_FIELD, account_key, device_field, network_field};
+            let key = [if is_in_cluster { CLUSTER_TAG } else { "" }, &account_key(&login)].concat();
+            Ok((key, ESTABLISHED_FIELD, device_field(&device), network_field(&network)))
         },
     );
     library.function(
         "wforce.redis.connect(options)",
         "A client. It connects when it is used, and again after a failure. Options: `host`, `port`, `username`, \
-         `password`, `database`, `timeout_ms` (500).",
+         `password`, `database`, `timeout_ms` (500), and `tls`, `sentinel` and `cluster` as on the page about Redis.",
         |_, lua, options: Value| {
-            let client = Handle::create(lua, "redis", &server(lua, options.clone())?.host)?;
+            let Target { server, deployment } = target(lua, options.clone())?;
+            deployment.validate().map_err(raise)?;
+            let client = Handle::create(lua, "redis", &server.host)?;
             client.raw_set("options", options).map(|()| client)
         },
     );

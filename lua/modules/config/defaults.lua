@@ -72,7 +72,7 @@ defaults.values = {
     tarpit_secs = 3,
     tolerance_per_account = 0.1,
     max_blacklist_factor = 8,
-    max_accounts = 2000000,
+    count_routine_logins = false,
   },
   log_bans = { enabled = true, min_failures = 3, seconds = HOUR },
   wforce_default_action = "reject",
@@ -100,6 +100,7 @@ defaults.optional = {
   allow_prefunc = "function",
   allow_postfunc = "function",
   on_hold = "function",
+  ["smart.max_accounts"] = "number",
   ["geoip.city"] = "string",
   ["elasticsearch.logstash_server"] = "string",
   ["elasticsearch.webhook_secret"] = "string",
@@ -109,6 +110,9 @@ defaults.optional = {
   ["trackalert.webhook_basic_auth"] = "string",
   ["redis.redis_username"] = "string",
   ["redis.redis_password"] = "string",
+  ["redis.tls"] = "table",
+  ["redis.sentinel"] = "table",
+  ["redis.cluster"] = "table",
 }
 
 ---Settings that a domain cannot have.

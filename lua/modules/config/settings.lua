@@ -12,8 +12,8 @@ local RULE_KEYS = {
 local RBL_KEYS = { zone = "string", ret = "table", msg = "string" }
 local LISTS = { diffCountryWL = true, policy_params = true, commands = true, ret = true, flag_protocols = true }
 
--- What these hold is checked later, as custom rules may still be added.
-local OPEN = { wforce_rbls = true }
+-- What these hold is checked later, as custom rules may still be added, or by the daemon.
+local OPEN = { wforce_rbls = true, ["redis.tls"] = true, ["redis.sentinel"] = true, ["redis.cluster"] = true }
 for _, group in ipairs(GROUPS) do OPEN[group] = true end
 
 ---@param format string

@@ -7,15 +7,8 @@ local places = {}
 
 -- For each of these fields, another has the time at which a value was first seen. Addresses change too often for that.
 local DATES = { networks = "networksSince", regions = "regionsSince", devices = "devicesSince" }
--- More than the nodes' clocks can differ.
-local CLOCK_SLACK = 86400
 -- Between two daemons' times for one login.
 local SAME_LOGIN_SECS = 2
-
----Two nodes may each have written a time, and counts add up.
----@param count integer
----@return number
-local function time_in(count) return count > os.time() + CLOCK_SLACK and count / 2 or count end
 
 ---Call it before the value becomes familiar.
 ---@param account string
@@ -34,16 +27,12 @@ end
 ---@return number? time 0 for the account's first network, or one from over a month ago; nil if it is not familiar.
 function places.familiar_since(account, network)
   if databases.familiar:twGet(account, "networks", network) == 0 then return nil end
-  return time_in(databases.familiar:twGet(account, DATES.networks, network))
+  return databases.familiar:twGet(account, DATES.networks, network)
 end
 
 ---@param account string
 ---@return integer
-function places.count(account)
-  local count = 0
-  for _ in pairs(databases.familiar:twGetValues(account, "networks")) do count = count + 1 end
-  return count
-end
+function places.count(account) return databases.familiar:twGet(account, "networks") end
 
 ---Forgets the networks, regions and devices that became familiar in this time.
 ---@param account string
@@ -53,21 +42,12 @@ local function forget_dated(account, from, to)
   local familiar = databases.familiar
   for field, dates in pairs(DATES) do
     local hashes = {}
-    for hash, count in pairs(familiar:twGetValues(account, dates)) do
-      if time_in(count) >= from and time_in(count) <= to then hashes[#hashes + 1] = hash end
+    for hash, time in pairs(familiar:twGetValues(account, dates)) do
+      if time >= from and time <= to then hashes[#hashes + 1] = hash end
     end
     familiar:twRemoveHashes(account, field, hashes)
     familiar:twRemoveHashes(account, dates, hashes)
   end
-end
-
----So that the place no longer passes for one where owners log in.
----@param account string
----@param address string
----@param network string
-local function leave(account, address, network)
-  databases.shared:twRemove(address, "accounts", account)
-  databases.shared:twRemove(network, "accounts", account)
 end
 
 ---Addresses are kept as hashes, which do not tell their network. So all go, and the owner's next login brings one back.
@@ -87,9 +67,8 @@ end
 ---@param remote Address
 ---@return boolean was_familiar
 function places.forget(account, remote)
-  local address, network = keys.of_address(remote)
+  local _, network = keys.of_address(remote)
   local since = places.familiar_since(account, network)
-  leave(account, address, network)
   if not since then return false end
   if since > 0 then forget_dated(account, since, since) end
   databases.familiar:twRemove(account, "networks", network)
@@ -108,7 +87,6 @@ function places.unlearn(account, remote, t)
   if since and math.abs(since - t) > SAME_LOGIN_SECS then return false end
   if since then forget_dated(account, since, since) end
   databases.familiar:twRemove(account, "addresses", address)
-  leave(account, address, network)
   return since ~= nil
 end
 

@@ -30,6 +30,12 @@ local function count_places(policy, attempt)
 end
 
 ---@param attempt Attempt
+local function count_login(attempt)
+  if attempt.ip then databases.hour:twAdd(attempt.ip, "numLogins", 1) end
+  databases.hour:twAdd(attempt.login, "numLogins", 1)
+end
+
+---@param attempt Attempt
 local function count_bad_password(attempt)
   local hour, pwhash = databases.hour, attempt.lt.pwhash
   if attempt.ip then
@@ -51,7 +57,6 @@ end
 ---@param policy Policy
 ---@param attempt Attempt
 local function learn_from_success(policy, attempt)
-  if attempt.hash_kind ~= "blind" and smart.is_routine(attempt) then return smart.count_routine_success(attempt) end
   smart.locate(attempt)
   checks.finish(attempt)
   -- Such a login has got in by a key, or at a service that does not ask.
@@ -63,6 +68,22 @@ local function learn_from_success(policy, attempt)
   end
   history.note_site_in_use(attempt.lt.t)
   smart.count_success(attempt)
+end
+
+---Nearly all logins are routine. The hour's rules judge only strangers, so those need not count for them.
+---@param policy Policy
+---@param attempt Attempt
+local function count_success(policy, attempt)
+  local is_routine = policy.smart and attempt.hash_kind ~= "blind" and smart.is_routine(attempt)
+  if not is_routine or policy.counts_routine_logins then
+    count_login(attempt)
+    if attempt.ip then count_places(policy, attempt) end
+  end
+  if is_routine then
+    smart.count_routine_success(attempt)
+  elseif policy.smart then
+    learn_from_success(policy, attempt)
+  end
 end
 
 ---@param policy Policy
@@ -101,13 +122,9 @@ return function(policy, lt)
   if not config.delayWhitelisting and lists.whitelisted_by(lt) then return end
 
   local attempt = keys.of_attempt(lt)
-  if attempt.ip then databases.hour:twAdd(attempt.ip, "numLogins", 1) end
-  databases.hour:twAdd(attempt.login, "numLogins", 1)
-  if lt.success and not lt.policy_reject then
-    if attempt.ip then count_places(policy, attempt) end
-    return is_smart and learn_from_success(policy, attempt)
-  end
+  if lt.success and not lt.policy_reject then return count_success(policy, attempt) end
 
+  count_login(attempt)
   if is_smart then
     smart.locate(attempt)
     if keys.source_of(lt) ~= "log" then

@@ -45,6 +45,7 @@ rules.STRENGTH = { log = 1, tarpit = 2, reject = 3, blacklistiplogin = 4, blackl
 ---@field strangers RuleSet
 ---@field familiar RuleSet Those that apply where the account has logged in before.
 ---@field guards table<string, Rule> The rules that `policy.guard` applies, by name.
+---@field counts_routine_logins boolean
 ---@field free_countries table<string, true>
 
 local HOUR, DAY = 3600, 86400
@@ -241,12 +242,15 @@ end
 ---@param custom table<string, CustomRule>
 ---@return Policy
 function rules.compile(config, custom)
+  -- The site's own code may read any count.
+  local has_own_code = (next(custom) or config.allow_prefunc or config.allow_postfunc or config.report_prefunc) ~= nil
   if not rules.STRENGTH[config.wforce_default_action] then
     settings.refuse("wforce_default_action is the unknown action %s", config.wforce_default_action)
   end
   local policy = {
     config = config, smart = config.smart.enabled and config.smart or nil,
     strangers = { all = {} }, familiar = { all = {} }, guards = {},
+    counts_routine_logins = config.smart.count_routine_logins or has_own_code,
     free_countries = countries(config.diffCountryWL, config.wforce_1hr_policies.maxDiffCountriesPerUser.diffCountryWL),
   }
   add_hour_rules(policy)

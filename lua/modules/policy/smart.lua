@@ -8,7 +8,7 @@ local retries = require("policy.retries")
 local smart = {}
 
 -- New addresses, networks or devices that an account can gain in a week. Those it already has may take as many places
--- again. Together that stays under 128, past which a field is a sketch, and would call strangers familiar.
+-- again.
 local NEW_PLACES = 48
 
 ---Fills in where the attempt stands with its account.
@@ -61,9 +61,23 @@ function smart.is_routine(attempt)
   return databases.familiar:twGetCurrent(attempt.account, "addresses", attempt.address) > 0
 end
 
+-- A busy site's good logins are counted several at a time, or each would cost every node a write to one key. A Lua
+-- state holds back at most this share of the count, this many, and for this long while more come.
+local HELD_SHARE, MOST_HELD, HELD_SECS = 1 / 256, 64, 1
+local held_logins, may_hold, counted_at = 0, 0, 0
+
+---@param now number
+local function count_good_login(now)
+  held_logins = held_logins + 1
+  if held_logins < may_hold and now >= counted_at and now < counted_at + HELD_SECS then return end
+  databases.site:twAdd("/", "goodLogins", held_logins)
+  held_logins, counted_at = 0, now
+  may_hold = math.min(databases.site:twGet("/", "goodLogins") * HELD_SHARE, MOST_HELD)
+end
+
 ---@param attempt Attempt
 function smart.count_routine_success(attempt)
-  databases.site:twAdd("/", "goodLogins", 1)
+  count_good_login(attempt.lt.t)
   remember(attempt, "devices", keys.device_of(attempt.lt))
 end
 
@@ -81,6 +95,7 @@ end
 ---@param add fun(attempt: Attempt, field: string, place: string): boolean
 local function add_place(attempt, add)
   local account, address, network, shared = attempt.account, attempt.address, attempt.wider, databases.shared
+  -- We keep nothing of `accounts`, but a sibling of an earlier version goes by these additions.
   if add(attempt, "addresses", address) then shared:twAdd(address, "accounts", account) end
   if add(attempt, "networks", network) then
     shared:twAdd(network, "accounts", account)
@@ -92,7 +107,7 @@ end
 ---@param attempt Attempt
 function smart.count_success(attempt)
   local add = attempt.unknown_account and remember_first or remember
-  databases.site:twAdd("/", "goodLogins", 1)
+  count_good_login(attempt.lt.t)
   add(attempt, "devices", keys.device_of(attempt.lt))
   add_place(attempt, add)
 end

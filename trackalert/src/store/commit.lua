@@ -1,14 +1,63 @@
--- Runs in Redis: a batch of commands, unless what it rests on has changed.
+-- Runs in Redis: a batch of commands, unless what it rests on has changed. Returns -1 then, and otherwise how many
+-- commands met a key of another type.
 -- luacheck: read globals redis cjson ARGV
 
----@type { revisions: string[][], marks: string[][], commands: string[][] }
+---@class StoredLogin
+---@field key string
+---@field field string
+---@field t number
+---@field record string
+
+---@class StoredBatch
+---@field revisions string[][]
+---@field marks string[][]
+---@field commands string[][]
+---@field logins StoredLogin[]
+---@field max_logins integer
+---@field logins_expire string
 local batch = cjson.decode(ARGV[1])
 
 for _, account in ipairs(batch.revisions) do
-  if (redis.call("HGET", account[1], "revision") or "0") ~= account[2] then return 0 end
+  if (redis.call("HGET", account[1], "revision") or "0") ~= account[2] then return -1 end
 end
 for _, mark in ipairs(batch.marks) do
-  if redis.call("SISMEMBER", mark[1], mark[2]) == 1 then return 0 end
+  if redis.call("SISMEMBER", mark[1], mark[2]) == 1 then return -1 end
 end
-for _, command in ipairs(batch.commands) do redis.call(unpack(command)) end
-return 1
+
+local misfits = 0
+
+---Redis takes nothing back, so one foreign key must not end the batch half-way.
+---@return any reply
+local function call(...)
+  local reply = redis.pcall(...)
+  if type(reply) ~= "table" or not reply.err then return reply end
+  if not reply.err:find("WRONGTYPE") then error(reply) end
+  misfits = misfits + 1
+end
+
+---@param value? string|false Its count, its first and last time, and its record.
+---@return number? count, number? first, number? last
+local function numbers_in(value)
+  local count, first, last = (value or ""):match("^(%S+) (%S+) (%S+) ")
+  return tonumber(count), tonumber(first), tonumber(last)
+end
+
+---@param key string
+local function remove_longest_unused(key)
+  local all, oldest, field = call("HGETALL", key), math.huge, nil
+  for index = 1, #all, 2 do
+    local _, _, last = numbers_in(all[index + 1])
+    if (last or 0) < oldest then oldest, field = last or 0, all[index] end
+  end
+  call("HDEL", key, field)
+end
+
+for _, command in ipairs(batch.commands) do call(unpack(command)) end
+for _, login in ipairs(batch.logins) do
+  local t, count, first, last = login.t, numbers_in(call("HGET", login.key, login.field))
+  local numbers = ("%d %.6f %.6f "):format((count or 0) + 1, math.min(first or t, t), math.max(last or t, t))
+  local is_new = call("HSET", login.key, login.field, numbers .. login.record) == 1
+  if is_new and call("HLEN", login.key) > batch.max_logins then remove_longest_unused(login.key) end
+  call("EXPIREAT", login.key, batch.logins_expire)
+end
+return misfits

@@ -2,17 +2,17 @@
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
 
 use ipnet::IpNet;
 use rusqlite::types::Value;
-use rusqlite::{Connection, OptionalExtension, Params, params};
+use rusqlite::{Connection, ErrorCode, OptionalExtension, Params, params};
 use serde::de::DeserializeOwned;
 use tokio::sync::Mutex;
 
 use super::embedded_entries as entries;
+use super::logins::{self, Alike};
 use super::records::{
     AlertRange, Changes, Entry, Error, LEASE, Loaded, MAX_PARCELS, MAX_VICTIMS, Removed, Result, Wanted,
     decode, decode_account, encode,
@@ -22,7 +22,7 @@ use crate::alert::{Alert, Attempt};
 use crate::parcel::Parcel;
 use crate::settings::{FAILURE_HOURS, Tracking};
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// A commit survives a crash of ours at once, and a power cut from the next checkpoint on. The cache has 64 MiB.
 const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -65536;
     PRAGMA wal_autocheckpoint = 16384; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = ON;
@@ -34,7 +34,12 @@ const STEP: u32 = 2000;
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Away(format!("the embedded store: {error}"))
+        let cause = format!("the embedded store: {error}");
+        match error.sqlite_error_code() {
+            // With no code, a value is not of its column's type.
+            None | Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::Damaged(cause),
+            Some(_) => Self::Away(cause),
+        }
     }
 }
 
@@ -50,33 +55,53 @@ fn records<T: DeserializeOwned>(db: &Connection, sql: &str, values: impl Params)
     Ok(texts.iter().filter_map(|text| decode(text)).collect())
 }
 
+/// Makes the tables, or brings them to this version. With no file, they are kept in memory.
+pub(super) fn open_file(file: Option<&Path>) -> Result<Connection> {
+    // SQLite would make it readable by all, and gives its log the same mode.
+    file.map(wforce_service::open_private).transpose().map_err(|error| Error::Away(error.to_string()))?;
+    let db = file.map_or_else(Connection::open_in_memory, Connection::open)?;
+    let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    if version > VERSION {
+        return Err(Error::Away(format!("it has version {version}, and we read up to {VERSION}")));
+    }
+    db.execute_batch(&[PRAGMAS, file.map_or(MEMORY_LIMIT, |_| "")].concat())?;
+    if version == 0 {
+        db.execute_batch(concat!("BEGIN;", include_str!("schema.sql"), "COMMIT;"))?;
+    }
+    if version == 1 {
+        tracing::info!("bringing the store to version {VERSION}, which reads every stored login once");
+    }
+    if version < 2 {
+        entries::create(&db)?;
+    }
+    if version < 3 {
+        db.execute_batch(concat!("BEGIN;", include_str!("logins.sql"), "COMMIT;"))?;
+    }
+    Ok(db)
+}
+
 impl Embedded {
-    /// With no file, it is kept in memory.
     pub(crate) fn open(file: Option<&Path>) -> Result<Self> {
-        // SQLite would make it readable by all, and gives its log the same mode.
-        let mut private = std::fs::OpenOptions::new();
-        file.map(|file| private.create(true).append(true).mode(0o600).open(file))
-            .transpose()
-            .map_err(|error| Error::Away(error.to_string()))?;
-        let db = file.map_or_else(Connection::open_in_memory, Connection::open)?;
-        let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
-        if version > VERSION {
-            return Err(Error::Away(format!("it has version {version}, and we read up to {VERSION}")));
-        }
-        db.execute_batch(&[PRAGMAS, file.map_or(MEMORY_LIMIT, |_| "")].concat())?;
-        if version == 0 {
-            db.execute_batch(concat!("BEGIN;", include_str!("schema.sql"), "COMMIT;"))?;
-        }
-        if version == 1 {
-            tracing::info!("bringing the store to version 2, which reads every stored login once");
-        }
-        if version < 2 {
-            entries::create(&db)?;
-        }
+        let db = open_file(file)?;
         // Nobody else can have taken them.
         db.execute("UPDATE parcels SET due = 0", [])?;
         db.set_prepared_statement_cache_capacity(64);
         Ok(Self(Arc::new(db.into())))
+    }
+
+    /// Moves the log into the file, so that a copy of that alone is whole.
+    pub(super) async fn close(&self) {
+        let mut db = self.0.lock().await;
+        let closed = Connection::open_in_memory().and_then(|empty| {
+            let db = std::mem::replace(&mut *db, empty);
+            db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+            db.close().map_err(|(_, error)| error)
+        });
+        if let Err(error) = closed {
+            tracing::warn!("the store's newest changes stay in its -wal file: {error}");
+        }
+        // Work that comes late waits for the end of the process, in place of logging failures.
+        std::mem::forget(db);
     }
 
     async fn with<T: Send + 'static>(
@@ -138,6 +163,8 @@ impl Embedded {
 
     pub(super) async fn commit(&self, changes: Arc<Changes>, settings: &Tracking, now: u64) -> Result<()> {
         let marks_expire = now + u64::from(settings.remember_reports_secs);
+        let alike: Vec<_> =
+            changes.attempts.iter().map(|(_, attempt)| Alike::of(attempt, settings)).collect();
         self.transaction(move |db| {
             let must_write = |rows: usize| if rows == 1 { Ok(()) } else { Err(Error::Conflict) };
             for (minute, hash) in &changes.marks {
@@ -171,8 +198,10 @@ impl Embedded {
                 let sql = "INSERT INTO victims VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET t = max(t, ?3)";
                 run(db, sql, (address, login_hash, t))?;
             }
-            for (login, attempt) in &changes.attempts {
-                run(db, "INSERT INTO attempts VALUES (?, ?, ?)", (login, attempt.t, encode(attempt)))?;
+            for ((login, attempt), Alike { likeness, record }) in changes.attempts.iter().zip(alike) {
+                let sql = "INSERT INTO logins VALUES (?1, ?2, 1, ?3, ?3, ?4)
+                    ON CONFLICT DO UPDATE SET count = count + 1, first = min(first, ?3), last = max(last, ?3)";
+                run(db, sql, (login, likeness, attempt.t, record))?;
             }
             changes.entries.iter().try_for_each(|entry| entries::add(db, entry))?;
             for alert in &changes.alerts {
@@ -189,8 +218,18 @@ impl Embedded {
     }
 
     pub(super) async fn attempts(&self, login: String, since: u64, limit: u32) -> Result<Vec<Attempt>> {
-        let sql = "SELECT record FROM attempts WHERE login = ? AND t >= ? ORDER BY t DESC LIMIT ?";
-        self.with(move |db| records(db, sql, (login, since, limit))).await
+        self.with(move |db| {
+            let values = (&login, since, limit);
+            let sql = "SELECT record FROM attempts WHERE login = ? AND t >= ? ORDER BY t DESC LIMIT ?";
+            let mut attempts = records(db, sql, values)?;
+            let sql = "SELECT record, count, first, last FROM logins WHERE login = ? AND last >= ? ORDER BY last DESC LIMIT ?";
+            for row in db.prepare_cached(sql)?.query_map(values, |row| row.try_into())? {
+                let (record, count, first, last): (String, _, _, _) = row?;
+                attempts.extend(logins::to_attempt(&record, count, first, last));
+            }
+            Ok(logins::newest(attempts, limit))
+        })
+        .await
     }
 
     pub(super) async fn alerts(&self, range: AlertRange) -> Result<Vec<Alert>> {
@@ -232,9 +271,14 @@ impl Embedded {
     pub(super) async fn erase(&self, login: String) -> Result<Removed> {
         let removing = self.transaction(move |db| {
             let remove = |table| {
-                Ok((table, run(db, &format!("DELETE FROM {table} WHERE login = ?"), [&login])? as u64))
+                run(db, &format!("DELETE FROM {table} WHERE login = ?"), [&login]).map(|rows| rows as u64)
             };
-            ["accounts", "attempts", "entries", "alerts", "parcels"].into_iter().map(remove).collect()
+            let mut removed = Removed::new();
+            for table in ["accounts", "attempts", "entries", "alerts", "parcels"] {
+                removed.insert(table, remove(table)?);
+            }
+            *removed.entry("attempts").or_default() += remove("logins")?;
+            Ok(removed)
         });
         let removed = removing.await?;
         // The log still holds the pages as they were.
@@ -284,6 +328,7 @@ impl Embedded {
         self.sweep("marks", "minute", "expires", now).await?;
         self.sweep("accounts", "rowid", "expires", now).await?;
         self.sweep("entries", "address", "last", oldest).await?;
+        self.sweep("logins", "login", "last", oldest).await?;
         self.sweep("victims", "address", "t", now - DAY).await?;
         let sql = "DELETE FROM parcels WHERE id IN (SELECT id FROM parcels ORDER BY due LIMIT -1 OFFSET ?)";
         self.with(|db| Ok(run(db, sql, [MAX_PARCELS])? as u64)).await

@@ -2,8 +2,12 @@
 
 mod embedded;
 mod embedded_entries;
+mod logins;
 mod records;
 mod redis;
+mod redis_batch;
+mod redis_memory;
+mod salvage;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -13,6 +17,7 @@ use ipnet::IpNet;
 pub(crate) use self::embedded::Embedded;
 pub(crate) use self::records::{AlertRange, Changes, Entry, Error, Loaded, Mark, Removed, Result, Wanted};
 pub(crate) use self::redis::Redis;
+pub(crate) use self::salvage::{Salvaged, back_up, salvage};
 use crate::account::Account;
 use crate::alert::{Alert, Attempt};
 use crate::parcel::Parcel;
@@ -63,6 +68,13 @@ either_store! {
 }
 
 impl Store {
+    /// Nothing can use it afterwards.
+    pub(crate) async fn close(&self) {
+        if let Self::Embedded(store) = self {
+            store.close().await;
+        }
+    }
+
     pub(crate) async fn account(&self, login: &str, now: u64) -> Result<Option<Account>> {
         let wanted = Wanted { accounts: [login.to_owned()].into(), ..Wanted::default() };
         Ok(self.load(wanted, now).await?.accounts.remove(login))

@@ -24,6 +24,9 @@ pub(crate) enum Error {
     Conflict,
     #[error("{0}")]
     Away(String),
+    /// Waiting will not help, but other accounts may be sound.
+    #[error("{0}")]
+    Damaged(String),
 }
 
 impl From<Error> for wforce_service::Failure {

@@ -14,6 +14,7 @@ use wforce_model::Timestamp;
 use wforce_replica::snapshot;
 
 use super::state::Cluster;
+use crate::budget::Budget;
 
 /// A donor makes one snapshot at a time, so the first chunk may have to wait for another.
 const FIRST_CHUNK_LIMIT: Duration = Duration::from_secs(8);
@@ -134,9 +135,14 @@ pub(super) async fn take_snapshot(cluster: &Arc<Cluster>, bus: &Arc<Bus>, donor:
         chunk: Default::default(),
     };
     tokio::task::spawn_blocking(move || {
-        let loaded = snapshot::read(&mut download, &cluster.replica.databases(), Timestamp::now())?;
-        // Asking for the end frees the donor at once.
-        let _ = download.read(&mut [0]);
+        let room = Budget(cluster.budget_bytes.load(Relaxed) as usize).for_counts(0);
+        let snapshot::Read { loaded, shed, .. } =
+            snapshot::read_within(&mut download, &cluster.replica.databases(), room, Timestamp::now())?;
+        if shed > 0 {
+            tracing::warn!(
+                "{shed} of a sibling's keys do not fit this node's memory budget; see setMemoryBudget"
+            );
+        }
         let keys = loaded.keys();
         cluster.replica.install(loaded, Timestamp::now());
         Ok(keys)

@@ -8,6 +8,7 @@ mod questions;
 mod report;
 mod roll;
 mod state;
+mod streams;
 mod tasks;
 
 pub(crate) use questions::{Gathered, Responder, ask_all};

@@ -17,6 +17,7 @@ use wforce_service::Key;
 use wforce_toolkit::{KeyRing, Membership};
 
 use super::members::{self, Members, SILENT_AFTER, Status};
+use crate::budget::Budget;
 use crate::events::EventBus;
 use crate::lists::Lists;
 use crate::settings::Settings;
@@ -46,6 +47,7 @@ pub(crate) struct Cluster {
     pub replica: Replica,
     pub(super) lists: Arc<Lists>,
     pub(super) outbox: Outbox,
+    pub(super) budget_bytes: AtomicU64,
     pub(super) members: Members,
     /// Each shared database's definition, as text.
     pub(super) definitions: ArcSwap<BTreeMap<String, String>>,
@@ -69,12 +71,15 @@ impl Cluster {
     pub(crate) fn new(
         membership: Membership,
         key: Key,
+        budget: Budget,
         lists: Arc<Lists>,
         rejected: IntCounterVec,
     ) -> Arc<Self> {
         let (origin, has_updates) = (random_id(), Arc::new(Notify::new()));
         let wake = has_updates.clone();
-        let journal = Journal::new(origin, membership.buffer_bytes, move || wake.notify_one());
+        let buffer_bytes =
+            if membership.has_given_buffer { membership.buffer_bytes } else { budget.for_buffer() };
+        let journal = Journal::new(origin, buffer_bytes, move || wake.notify_one());
         lists.unshared.set_enabled(true);
         Arc::new(Self {
             origin,
@@ -82,7 +87,8 @@ impl Cluster {
             bus: OnceLock::new(),
             replica: Replica::new(&membership.bus.cluster, journal.into()),
             lists,
-            outbox: Outbox::new(origin, membership.buffer_bytes),
+            outbox: Outbox::new(origin, buffer_bytes),
+            budget_bytes: (budget.0 as u64).into(),
             members: Members::default(),
             definitions: ArcSwap::default(),
             counts_reading: Reading::default(),
@@ -111,6 +117,7 @@ impl Cluster {
             shared.extend(named);
         }
         self.replica.share(shared);
+        self.budget_bytes.store(settings.memory_budget.0 as u64, Relaxed);
         self.definitions.store(members::definitions(settings).into());
         let membership = settings.toolkit.membership.as_ref();
         let fixed = |membership: &Membership| (membership.bus.clone(), membership.buffer_bytes);
@@ -177,7 +184,7 @@ impl Cluster {
     }
 
     /// True on one of the nodes that hear each other.
-    fn speaks_for_all(&self) -> bool {
+    pub(super) fn speaks_for_all(&self) -> bool {
         self.members.lowest_origin().is_none_or(|lowest| self.origin < lowest)
     }
 

@@ -8,7 +8,7 @@ use wforce_health::{Throttle, supervise};
 
 use super::questions::Responder;
 use super::state::Cluster;
-use super::{counts, donors, lists, questions, roll};
+use super::{counts, donors, lists, questions, roll, streams};
 
 /// On a thread of their own, so that a burst of updates delays no look-up or webhook. They connect after `delay`.
 pub(crate) fn start(cluster: Arc<Cluster>, responder: Responder, delay: Duration) -> std::io::Result<()> {
@@ -39,6 +39,7 @@ async fn work_on_the_bus(cluster: &Arc<Cluster>, responder: Responder, delay: Du
     spawn("publishing lists", lists::publish(cluster.lists.clone(), bus.clone()));
     spawn("members", roll::exchange(cluster.clone(), bus.clone()));
     spawn("snapshots", donors::serve(cluster.clone(), bus.clone()));
+    spawn("stream sizes", streams::follow_traffic(cluster.clone(), bus.clone()));
     cluster.outbox.publish(&bus).await;
 }
 

@@ -22,6 +22,7 @@ use crate::asking::Request;
 use crate::cluster::Gathered;
 use crate::databases::DbSettings;
 use crate::settings::Settings;
+use crate::store::Store;
 use crate::updates::Call;
 
 /// More than trackalert gives its stores.
@@ -29,7 +30,7 @@ const TIMEOUT: Duration = Duration::from_secs(130);
 
 const ONLY_EXPIRES: [&str; 6] = [
     "hashes of the login among the counts of addresses, networks and the site, for up to 5 weeks",
-    "the previous snapshot in each state folder, until two more are saved",
+    "the files of counts in each state folder, until they have twice been written afresh: a day, while logins come",
     "removed list entries, which are kept as deletions until they would have ended",
     "messages on the bus, until its streams let them go",
     "logs, backups, and what webhooks and mail have delivered, by your own rules",
@@ -114,7 +115,7 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
     let question = Question::Erase { login: order.login.clone(), keys: names };
     let Gathered { answers, silent } = desk.ask_all(&question).await;
     failed.extend(silent.iter().map(|node| format!("the node {node} has not answered")));
-    failed.extend(desk.save_counts().await.err().map(|failure| failure.to_string()));
+    failed.extend(desk.with_store(Store::save_counts_afresh).await.err().map(|failure| failure.to_string()));
 
     let mut removed = json!({
         "count_keys": shared_keys + answers.iter().map(|answer| answer.erased_keys).sum::<usize>(),

@@ -31,7 +31,7 @@ fn is_set(request: &Request, flag: &str) -> bool {
 
 async fn read(request: &Request, keeps_reserved: bool) -> Result<(Summary, Vec<Item>), Failure> {
     let options = Options { now: request.now, is_feed: false, keeps_reserved };
-    let (bytes, max_len) = (request.body.clone(), request.running.settings.max_list_len);
+    let (bytes, max_len) = (request.body.clone(), request.running.settings.max_list_len());
     let reading = tokio::task::spawn_blocking(move || {
         let mut items = Vec::new();
         let take = |item| items.extend((items.len() <= max_len).then_some(item));
@@ -104,7 +104,7 @@ pub(super) async fn import(
     if color == Color::White && !is_set(request, "keep_reserved") {
         check_width(&items)?;
     }
-    let max_len = request.running.settings.max_list_len;
+    let max_len = request.running.settings.max_list_len();
     if items.len() > max_len || lists[color].len() + new > max_len {
         let problem = format!(
             "the {} would be over its {max_len} entries; see setMaxListSize and addFeed",

@@ -32,9 +32,12 @@ impl Desk {
 
     /// Counts are saved only now and then, and a crash must not undo a hold.
     pub(super) async fn save_counts(&self) -> Result<(), Failure> {
+        self.with_store(Store::save_counts).await
+    }
+
+    pub(super) async fn with_store(&self, save: fn(&Store) -> std::io::Result<()>) -> Result<(), Failure> {
         let Some(store) = self.store.clone() else { return Ok(()) };
-        let saved =
-            tokio::task::spawn_blocking(move || store.save_counts()).await.map_err(Failure::internal)?;
+        let saved = tokio::task::spawn_blocking(move || save(&store)).await.map_err(Failure::internal)?;
         saved.map_err(|cause| {
             Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
         })

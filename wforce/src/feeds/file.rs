@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use wforce_lists::Ranges;
-use wforce_service::StateDir;
+use wforce_service::{StateDir, check_version, damage};
 
-const HEADER: &[u8] = b"wforce feed 1\n";
+const HEADER: &str = "wforce feed 1\n";
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Stored {
@@ -25,24 +25,23 @@ fn file_name(feed: &str) -> String {
 fn read(mut file: impl Read) -> io::Result<Stored> {
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
-    let rest = bytes.strip_prefix(HEADER).ok_or_else(|| io::Error::other("its format version is unknown"))?;
+    let (header, rest) = bytes.split_at(HEADER.len().min(bytes.len()));
+    check_version(header, HEADER)?;
     match rest.split_first_chunk() {
         Some((checksum, body)) if u32::from_be_bytes(*checksum) == crc32fast::hash(body) => {
-            rmp_serde::from_slice(body).map_err(io::Error::other)
+            rmp_serde::from_slice(body).map_err(damage)
         }
-        _ => Err(io::Error::other("its checksum is wrong")),
+        _ => Err(damage("its checksum is wrong")),
     }
 }
 
-pub(super) fn load(folder: &StateDir, feed: &str) -> Option<Stored> {
-    let name = file_name(feed);
-    folder.open_if_present(&name)?.and_then(read).map_err(|problem| folder.set_aside(&name, problem)).ok()
+pub(super) fn load(folder: &StateDir, feed: &str) -> io::Result<Option<Stored>> {
+    folder.load(&file_name(feed), read)
 }
 
 pub(super) fn save(folder: &StateDir, feed: &str, stored: &Stored) -> io::Result<()> {
     let body = rmp_serde::to_vec_named(stored).map_err(io::Error::other)?;
     let checksum = crc32fast::hash(&body).to_be_bytes();
-    folder.replace(&file_name(feed), None, |out| {
-        [HEADER, &checksum, &body].iter().try_for_each(|part| out.write_all(part))
-    })
+    let parts = [HEADER.as_bytes(), &checksum, &body];
+    folder.replace(&file_name(feed), |out| parts.iter().try_for_each(|part| out.write_all(part))).map(drop)
 }

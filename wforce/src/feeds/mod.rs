@@ -104,14 +104,15 @@ impl Feeds {
     }
 
     /// The entries from another URL still serve until the first fetch, which is then due at once.
-    pub(crate) fn load(&self, folder: Arc<StateDir>, settings: &Settings) {
+    pub(crate) fn load(&self, folder: Arc<StateDir>, settings: &Settings) -> std::io::Result<()> {
         let folder = self.folder.get_or_init(|| folder);
         for (name, source) in &settings.feeds {
-            let Some(stored) = file::load(folder, name) else { continue };
+            let Some(stored) = file::load(folder, name)? else { continue };
             let updated = (stored.source == hash_of(source)).then_some(stored.updated);
             self.change_state(name, |state| (state.entries, state.updated) = (stored.entries, updated));
             self.addresses_of(name).replace(Arc::into_inner(stored.ranges).unwrap_or_default());
         }
+        Ok(())
     }
 
     /// Publishers limit downloads, so a restart does not fetch again what is fresh.

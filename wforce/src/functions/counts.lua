@@ -25,6 +25,8 @@ end
 ---A policy calls these dozens of times a request, so they stand on the handle itself, where Lua finds them fastest.
 ---@class StatsDB
 ---@field name string
+---@field twFollowBudget fun(self: StatsDB, worth?: integer)
+---@field twReadHoldersFrom fun(self: StatsDB, source: StatsDB)
 ---@field twGet fun(self: StatsDB, key: Key, field: string, value?: Key): integer
 ---@field twGetCurrent fun(self: StatsDB, key: Key, field: string, value?: Key): integer
 ---@field twGetLast fun(self: StatsDB, key: Key, field: string, seconds: number, value?: Key): integer

@@ -8,8 +8,9 @@ use wforce_model::text::Quoted;
 use wforce_script::mlua::{FromLuaMulti, Result};
 use wforce_script::{Handle, Strings, Text, raise};
 use wforce_service::{count, table};
-use wforce_stats::FieldKind;
+use wforce_stats::{Compact, Database, Field, FieldKind, PACKED_WINDOWS};
 
+use crate::budget::Budget;
 use crate::databases::{Databases, DbSettings};
 use crate::settings::Library;
 use crate::settings::Settings;
@@ -24,7 +25,8 @@ pub(crate) fn register(library: &mut Library) {
     for (signature, help) in [
         (
             "newStringStatsDB(name, window_secs, windows, {field = type})",
-            "Defines a database. Types: `int` (a sum), `hll` (different values), `countmin` (a count for each value).",
+            "Defines a database. Types: `int` (a sum), `hll` (different values), `countmin` (a count for each value). \
+             The compact types `seen`, `shared`, `date` and `holders` are on the page about policies.",
         ),
         (
             "newShardedStringStatsDB(name, window_secs, windows, fields, shards)",
@@ -54,8 +56,43 @@ pub(crate) fn register(library: &mut Library) {
             Ok(())
         },
     );
+    library.setting(
+        "setMemoryBudget(megabytes)",
+        "The memory that this node may use; half of the machine's or the container's.",
+        |settings, megabytes| {
+            settings.memory_budget = Budget(count(megabytes, u32::MAX as usize)? << 20);
+            Ok(())
+        },
+    );
+    library.setting(
+        "db:twReadHoldersFrom(other_db)",
+        "Names the database whose `shared` fields this one's `holders` field counts.",
+        |settings, (db, source): (Handle, Handle)| {
+            let source = settings.databases.get(&source.name).map(|source| source.db.clone());
+            if let Some(database) = settings.databases.get_mut(&db.name) {
+                database.holders_source = source;
+            }
+            Ok(())
+        },
+    );
     tuning(library);
     readings(library);
+}
+
+fn field_of(counts: &Database, name: &str, type_name: &str, windows: NonZeroU32) -> Result<Field> {
+    if let Some(kind) = FieldKind::ALL.into_iter().find(|kind| kind.name() == type_name) {
+        return counts.field(name, kind).map_err(raise);
+    }
+    match Compact::ALL.into_iter().find(|compact| compact.name() == type_name) {
+        None => Err(raise(format_args!(
+            "{name} has the unknown type {}; use int, hll or countmin",
+            Quoted(type_name)
+        ))),
+        Some(_) if windows.get() > PACKED_WINDOWS => Err(raise(format_args!(
+            "{name} is compact, so its database has at most {PACKED_WINDOWS} windows"
+        ))),
+        Some(compact) => counts.compact_field(name, compact).map_err(raise),
+    }
 }
 
 fn define(databases: &Databases, settings: &mut Settings, definition: Definition) -> Result<()> {
@@ -68,14 +105,8 @@ fn define(databases: &Databases, settings: &mut Settings, definition: Definition
     let window_secs = positive("window_secs", window_secs, i32::MAX as usize)?;
     let windows = positive("windows", windows, MAX_WINDOWS)?;
     let db = databases.named(&name, window_secs, windows);
-    let field = |(field, kind): (String, String)| {
-        let Some(kind) = FieldKind::ALL.into_iter().find(|known| known.name() == kind) else {
-            return Err(raise(format_args!(
-                "{field} has the unknown type {}; use int, hll or countmin",
-                Quoted(&kind)
-            )));
-        };
-        db.counts.field(&field, kind).map(|id| (field, id)).map_err(raise)
+    let field = |(name, kind): (String, String)| {
+        field_of(&db.counts, &name, &kind, windows).map(|field| (name, field))
     };
     let fields = fields.into_iter().map(field).collect::<Result<_>>()?;
     let shards = shards.unwrap_or(1);
@@ -88,6 +119,8 @@ fn define(databases: &Databases, settings: &mut Settings, definition: Definition
             fields,
             shards,
             max_keys: DbSettings::DEFAULT_MAX_KEYS,
+            worth: 0,
+            holders_source: None,
             v4_prefix: 32,
             v6_prefix: 128,
             is_replicated: false,
@@ -136,6 +169,16 @@ fn tuning(library: &mut Library) {
     );
     tuner(
         library,
+        "db:twFollowBudget([worth])",
+        "Lets the database grow as far as the memory budget allows. At the budget, those of the lowest `worth` (0 to 255; \
+         0) lose keys first. A later `twSetMaxSize` bounds it again.",
+        |db, worth: Option<u8>| {
+            (db.max_keys, db.worth) = (DbSettings::ANY_KEYS, worth.unwrap_or(0));
+            Ok(())
+        },
+    );
+    tuner(
+        library,
         "db:twSetExpireSleep(ms)",
         "The time between sweeps, which also free idle keys; 250.",
         |db, ms| count(ms, u32::MAX as usize).map(|ms| db.sweep_period = Duration::from_millis(ms as u64)),
@@ -178,13 +221,17 @@ fn readings(library: &mut Library) {
                     format!("{name}/{}", database.shards),
                     if database.is_replicated { "yes" } else { "no" }.into(),
                     format!("{}/{}", database.db.counts.window_secs(), database.windows),
-                    database.max_keys.to_string(),
+                    if database.max_keys == DbSettings::ANY_KEYS {
+                        "budget".into()
+                    } else {
+                        database.max_keys.to_string()
+                    },
                     database.db.counts.len().to_string(),
                     String::new(),
                     String::new(),
                 ];
                 for (name, field) in database.fields {
-                    (row[5], row[6]) = (name, field.kind().name().into());
+                    (row[5], row[6]) = (name, field.type_name().into());
                     rows.push(std::mem::take(&mut row));
                 }
                 rows.extend(Some(row).filter(|row| !row[0].is_empty()));

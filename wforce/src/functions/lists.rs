@@ -19,8 +19,8 @@ pub(crate) fn register(lists: &Arc<Lists>, library: &mut Library) {
     library.section("Lists");
     library.setting(
         "setMaxListSize(n)",
-        "The most entries in each list; 2,000,000. Past it, those nearest their expiry go.",
-        |settings, n| count(n, u32::MAX as usize).map(|n| settings.max_list_len = n),
+        "The most entries in each list; 2,000,000, or as many as fill the memory budget. Past it, those nearest their expiry go.",
+        |settings, n| count(n, u32::MAX as usize).map(|n| settings.given_max_list_len = Some(n)),
     );
     for color in Color::ALL {
         let title = match color {

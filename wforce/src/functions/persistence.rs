@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use wforce_lists::Color;
+use wforce_redis::Deployment;
 use wforce_script::mlua::Result;
 use wforce_script::{Text, raise};
 
@@ -27,16 +28,29 @@ fn register_list(library: &mut Library, color: Color) {
         move |settings, (Text(host), port): (_, Option<u16>)| {
             let persistence = &mut settings.persistence[color];
             persistence.is_enabled = true;
-            persistence.redis.host = host;
-            persistence.redis.port = port.unwrap_or(persistence.redis.port);
+            persistence.redis.server.host = host;
+            persistence.redis.server.port = port.unwrap_or(persistence.redis.server.port);
             Ok(())
+        },
+    );
+    library.function(
+        &format!("{list}PersistOptions(options)"),
+        "The same with `tls`, `sentinel` or `cluster`, as on the page about Redis.",
+        move |context, lua, options| {
+            let deployment: Deployment = wforce_toolkit::options(lua, options)?;
+            context.configure(|settings| {
+                deployment.validate().map_err(raise)?;
+                let persistence = &mut settings.persistence[color];
+                (persistence.is_enabled, persistence.redis.deployment) = (true, deployment);
+                Ok(())
+            })
         },
     );
     library.setting(
         &format!("{list}RedisUsername(name)"),
         "The user name for Redis.",
         move |settings, Text(name)| {
-            settings.persistence[color].redis.username = Some(name).filter(|name| !name.is_empty());
+            settings.persistence[color].redis.server.username = Some(name).filter(|name| !name.is_empty());
             Ok(())
         },
     );
@@ -44,7 +58,7 @@ fn register_list(library: &mut Library, color: Color) {
         &format!("{list}RedisPassword(password)"),
         "Its password.",
         move |settings, Text(password)| {
-            settings.persistence[color].redis.password =
+            settings.persistence[color].redis.server.password =
                 Some(password).filter(|password| !password.is_empty());
             Ok(())
         },
@@ -61,7 +75,7 @@ fn register_list(library: &mut Library, color: Color) {
         &format!("{list}PersistConnectTimeout(seconds)"),
         "The time to connect; 1.",
         move |settings, seconds| {
-            timeout(seconds).map(|timeout| settings.persistence[color].redis.connect_timeout = timeout)
+            timeout(seconds).map(|timeout| settings.persistence[color].redis.server.connect_timeout = timeout)
         },
     );
     library.setting(
@@ -69,7 +83,7 @@ fn register_list(library: &mut Library, color: Color) {
         "The time for an answer; 1 second.",
         move |settings, (seconds, microseconds): (f64, Option<f64>)| {
             timeout(seconds + microseconds.unwrap_or(0.0) / 1e6)
-                .map(|timeout| settings.persistence[color].redis.timeout = timeout)
+                .map(|timeout| settings.persistence[color].redis.server.timeout = timeout)
         },
     );
 }

@@ -23,7 +23,9 @@ fn find(context: &Context<Settings>, db: &str, code: Option<u16>) -> Option<(Arc
 /// There is no update that takes one value out, so the field is reset and the others are added again.
 fn remove(db: &StatsDb, key: &[u8], field: Field, hashes: &[String], now: Timestamp) {
     let Some(mut values) = db.counts.read_values(key, field, now) else { return };
-    if values.extract_if(.., |value| hashes.contains(&hash_text(value.member))).count() == 0 {
+    let parsed = hashes.iter().filter_map(|hash| u64::from_str_radix(hash, 16).ok());
+    let members: Vec<_> = parsed.map(|hash| field.as_kept(Member(hash))).collect();
+    if values.extract_if(.., |value| members.contains(&value.member)).count() == 0 {
         return;
     }
     db.write(key, Update::ResetField(field), now);

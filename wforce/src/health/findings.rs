@@ -34,13 +34,12 @@ pub(crate) fn of_settings(settings: &Settings, lists: &ByColor<List>) -> Vec<Fin
             let problem = format!(
                 "The database {name} is full or nearly so, with {len} of {max_len} keys. A full one forgets counts early."
             );
-            let advice =
-                "Raise its size: see the sizing guide for the standard policy, or twSetMaxSize for your own.";
+            let advice = "Raise its size with twSetMaxSize or smart.max_accounts, or leave it to the memory budget: see the sizing guide.";
             findings.push(Finding::new("database_full", name, problem, advice));
         }
     }
     for color in Color::ALL {
-        let (name, len, max_len) = (color.name(), lists[color].len(), settings.max_list_len);
+        let (name, len, max_len) = (color.name(), lists[color].len(), settings.max_list_len());
         if is_nearly_full(len, max_len) {
             let problem = format!(
                 "The {name} is full or nearly so, with {len} of {max_len} entries. A full one drops entries early."
@@ -50,6 +49,16 @@ pub(crate) fn of_settings(settings: &Settings, lists: &ByColor<List>) -> Vec<Fin
         }
     }
     findings
+}
+
+/// `losers` are the databases that have lately lost keys to the budget.
+pub(crate) fn of_shedding(losers: &[String]) -> Option<Finding> {
+    let problem = format!(
+        "The memory budget is used up, so the oldest keys of {} are forgotten early.",
+        losers.join(", ")
+    );
+    let advice = "During a large attack that is by design. If it lasts, give the node more memory, or raise setMemoryBudget.";
+    (!losers.is_empty()).then(|| Finding::new("memory_short", "", problem, advice))
 }
 
 pub(crate) fn of_feed(FeedState { name, entries, failure, .. }: &FeedState) -> Option<Finding> {

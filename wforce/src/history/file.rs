@@ -1,9 +1,9 @@
 //! The file `history`: a line with the format's version, then a line for each day, as its number and JSON.
 
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufRead};
 
-use wforce_service::StateDir;
+use wforce_service::{StateDir, check_version, damage};
 
 use super::totals::Span;
 
@@ -17,9 +17,7 @@ fn read_day(line: &[u8]) -> Option<(u64, Span)> {
 
 fn read(file: impl BufRead, days: &mut BTreeMap<u64, Span>) -> io::Result<()> {
     let mut lines = file.split(b'\n');
-    if lines.next().transpose()?.unwrap_or_default().trim_ascii() != HEADER.as_bytes() {
-        return Err(io::Error::other("its format version is unknown"));
-    }
+    check_version(&lines.next().transpose()?.unwrap_or_default(), HEADER)?;
     let mut damaged = 0;
     for line in lines {
         match read_day(&line?) {
@@ -27,25 +25,22 @@ fn read(file: impl BufRead, days: &mut BTreeMap<u64, Span>) -> io::Result<()> {
             None => damaged += 1,
         }
     }
-    if damaged > 0 { Err(io::Error::other(format!("{damaged} of its days cannot be read"))) } else { Ok(()) }
+    if damaged > 0 { Err(damage(format!("{damaged} of its days cannot be read"))) } else { Ok(()) }
 }
 
 /// A damaged day costs only itself.
-pub(super) fn load(folder: &StateDir) -> BTreeMap<u64, Span> {
+pub(super) fn load(folder: &StateDir) -> io::Result<BTreeMap<u64, Span>> {
     let mut days = BTreeMap::new();
-    if let Some(Err(problem)) =
-        folder.open_if_present(NAME).map(|file| read(BufReader::new(file?), &mut days))
-    {
-        folder.set_aside(NAME, problem);
-    }
-    days
+    folder.load(NAME, |file| read(file, &mut days))?;
+    Ok(days)
 }
 
 pub(super) fn save(folder: &StateDir, days: &BTreeMap<u64, Span>) -> io::Result<()> {
-    folder.replace(NAME, None, |out| {
+    let saved = folder.replace(NAME, |out| {
         writeln!(out, "{HEADER}")?;
         days.iter().try_for_each(|(day, span)| writeln!(out, "{day} {}", serde_json::to_string(span)?))
-    })
+    });
+    saved.map(drop)
 }
 
 #[test]

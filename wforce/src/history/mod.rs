@@ -60,8 +60,9 @@ impl History {
         }
     }
 
-    pub(crate) fn load(&self, folder: Arc<StateDir>) {
-        *self.days.lock() = file::load(self.folder.get_or_init(|| folder));
+    pub(crate) fn load(&self, folder: Arc<StateDir>) -> std::io::Result<()> {
+        *self.days.lock() = file::load(self.folder.get_or_init(|| folder))?;
+        Ok(())
     }
 
     fn shard(&self) -> &Mutex<Span> {

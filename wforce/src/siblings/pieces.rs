@@ -13,7 +13,9 @@ use crate::settings::Settings;
 
 /// The member of a `syncDBs` request by which one of our nodes asks for this format. Its value is the version.
 pub(super) const REQUEST_MEMBER: &str = "wforce_transfer";
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
+/// Before this version a node could not read compact fields.
+pub(super) const FIRST_WITH_COMPACT_FIELDS: u32 = 2;
 pub(super) const PIECE_LEN: usize = 60_000;
 pub(super) const MALFORMED: &str = "its content is malformed";
 const MAX_CHUNK_LEN: usize = 256 << 20;

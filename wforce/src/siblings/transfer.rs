@@ -44,7 +44,8 @@ struct Order {
     callback_url: String,
     callback_password: String,
     key: [u8; 32],
-    is_lossless: bool,
+    /// Of our own format. weakforced asks for none.
+    version: Option<u32>,
 }
 
 /// weakforced puts the key's raw bytes in the JSON, so it cannot be read as text.
@@ -73,9 +74,7 @@ impl Order {
             callback_url: with_scheme(&body.required("callback_url")?),
             callback_password: body.text("callback_auth_pw")?.into_owned(),
             key: key_in(json)?.or(our_key).ok_or_else(no_key)?,
-            is_lossless: body
-                .positive(pieces::REQUEST_MEMBER, u32::MAX)
-                .is_ok_and(|version| version >= pieces::VERSION),
+            version: body.positive(pieces::REQUEST_MEMBER, u32::MAX).ok(),
         })
     }
 }
@@ -118,7 +117,7 @@ impl Transfers {
         let sent =
             stream.and_then(|stream| self.send(order, settings, stream)).map_err(|error| error.to_string());
         // weakforced would wait for the call for ever. One of ours gives up by itself, and asks its next host.
-        if order.is_lossless && sent.is_err() {
+        if order.version.is_some() && sent.is_err() {
             return sent;
         }
         let called = self.runtime.block_on(self.call_back(order, settings));
@@ -145,8 +144,13 @@ impl Transfers {
             }
         };
         for database in settings.databases.values().filter(|database| database.is_replicated) {
+            if database.db.counts.has_packed_fields()
+                && order.version < Some(pieces::FIRST_WITH_COMPACT_FIELDS)
+            {
+                continue;
+            }
             for shard in 0..SHARDS {
-                if order.is_lossless {
+                if order.version.is_some() {
                     pieces::send_shard(database, shard, &mut write)?;
                     continue;
                 }
@@ -155,7 +159,7 @@ impl Transfers {
                 }
             }
         }
-        for color in Color::ALL.into_iter().filter(|_| order.is_lossless) {
+        for color in Color::ALL.into_iter().filter(|_| order.version.is_some()) {
             for entry in self.lists[color].all_entries(Timestamp::now()) {
                 let seconds = entry.expires.since(Timestamp::now()).as_secs_f64().ceil() as u32;
                 write(list_envelope(color, &entry.key, Some((seconds, &entry.reason))))?;

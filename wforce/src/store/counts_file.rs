@@ -1,11 +1,14 @@
-//! The file `counts`, a snapshot of the stats databases, and `counts.previous`, the one before it.
+//! The file `counts`: a snapshot of the stats databases, and then what has changed, save by save. When that has grown
+//! long the file is written afresh beside it, and the old one becomes `counts.previous`.
 
-use std::io::{self, BufReader};
+use std::io;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use wforce_model::Timestamp;
-use wforce_replica::{NamedDb, snapshot};
-use wforce_service::StateDir;
+use wforce_replica::snapshot::{self, Changes, Copier};
+use wforce_replica::{NamedDb, Replica};
+use wforce_service::{NewFile, StateDir};
 
 use crate::cluster::Cluster;
 use crate::databases::DbSettings;
@@ -13,6 +16,18 @@ use crate::settings::Settings;
 
 const NEWEST: &str = "counts";
 const PREVIOUS: &str = "counts.previous";
+/// So that what has expired or was erased leaves the disk on a quiet site too.
+const LONGEST_WITHOUT_REWRITE: Duration = Duration::from_secs(12 * 3600);
+/// Written in a second or two.
+const SMALL_BYTES: u64 = 256 << 20;
+/// A single sync at the end would hold up the saves for as long as the whole file takes.
+const SYNC_PERIOD: Duration = Duration::from_millis(250);
+
+struct Rewrite {
+    file: NewFile,
+    copier: Copier,
+    synced: Instant,
+}
 
 pub(super) struct CountsFile {
     folder: Arc<StateDir>,
@@ -20,56 +35,162 @@ pub(super) struct CountsFile {
     /// A damaged file must not take the place of the good one before it.
     newest_is_good: bool,
     saved_writes: Vec<u64>,
+    /// The file's length, if changes can be added to it.
+    end: Option<u64>,
+    has_additions: bool,
+    rewritten: Instant,
+    rewrite: Option<Rewrite>,
 }
 
 fn databases(settings: &Settings) -> Vec<NamedDb> {
     settings.databases.values().map(DbSettings::named).collect()
 }
 
-/// Numbers that change whenever there is something new to save.
-fn writes(cluster: Option<&Cluster>, settings: &Settings) -> Vec<u64> {
-    let place = cluster.map(|cluster| cluster.replica.standing().seq);
-    settings.databases.values().map(|database| database.db.counts.writes()).chain(place).collect()
+fn memory_of(settings: &Settings) -> u64 {
+    settings.databases.values().map(|database| database.db.counts.bytes() as u64).sum()
 }
 
 impl CountsFile {
-    pub(super) fn load(folder: Arc<StateDir>, settings: &Settings, cluster: Option<Arc<Cluster>>) -> Self {
-        let read = |name: &'static str| {
-            let loaded = folder.open_if_present(name)?.and_then(|file| {
-                snapshot::read(BufReader::new(file), &databases(settings), Timestamp::now())
-            });
-            Some((name, loaded.map_err(|problem| folder.set_aside(name, problem)).ok()?))
-        };
-        let (loaded, content) = [NEWEST, PREVIOUS].into_iter().find_map(read).unzip();
-        if let Some((name, content)) = loaded.zip(content) {
-            tracing::info!("loaded {} keys from {}", content.keys(), folder.file(name).display());
-            for name in &content.unknown {
-                tracing::warn!(
-                    "the stored counts of {name} are dropped, as the configuration has no such database"
-                );
-            }
-            match &cluster {
-                Some(cluster) => cluster.replica.install(content, Timestamp::now()),
-                None => content.install(),
-            }
-        }
-        Self {
-            newest_is_good: loaded == Some(NEWEST),
-            saved_writes: writes(cluster.as_deref(), settings),
+    pub(super) fn load(
+        folder: Arc<StateDir>,
+        settings: &Settings,
+        cluster: Option<Arc<Cluster>>,
+    ) -> io::Result<Self> {
+        let mut file = Self {
             folder,
             cluster,
+            newest_is_good: false,
+            saved_writes: Vec::new(),
+            end: None,
+            has_additions: false,
+            rewritten: Instant::now(),
+            rewrite: None,
+        };
+        if !file.load_from(NEWEST, settings)? {
+            file.load_from(PREVIOUS, settings)?;
         }
+        snapshot::start_saving(&databases(settings));
+        file.saved_writes = file.writes(settings);
+        Ok(file)
     }
 
-    /// Does nothing if no count has changed.
+    /// False if it is missing, or damaged in its first section.
+    fn load_from(&mut self, name: &str, settings: &Settings) -> io::Result<bool> {
+        let room = settings.memory_budget.for_counts(0);
+        let read = |file| snapshot::read_within(file, &databases(settings), room, Timestamp::now());
+        let Some(snapshot::Read { loaded, end, damage, shed }) = self.folder.load(name, read)? else {
+            return Ok(false);
+        };
+        tracing::info!("loaded {} keys from {}", loaded.keys(), self.folder.file(name).display());
+        for name in &loaded.unknown {
+            tracing::warn!(
+                "the stored counts of {name} are dropped, as the configuration has no such database"
+            );
+        }
+        if shed > 0 {
+            tracing::warn!(
+                "{shed} stored keys are dropped, as they do not fit the memory budget; see setMemoryBudget"
+            );
+        }
+        if let Some(damage) = &damage {
+            self.folder.set_aside(name, format_args!("{damage}; the saves before that place were loaded"));
+        }
+        self.newest_is_good = name == NEWEST && damage.is_none();
+        self.end = end.filter(|_| self.newest_is_good && loaded.unknown.is_empty() && shed == 0);
+        match self.replica() {
+            Some(replica) => replica.install(loaded, Timestamp::now()),
+            None => loaded.install(),
+        }
+        Ok(true)
+    }
+
+    fn replica(&self) -> Option<&Replica> {
+        self.cluster.as_ref().map(|cluster| &cluster.replica)
+    }
+
+    /// Numbers that change whenever there is something new to save.
+    fn writes(&self, settings: &Settings) -> Vec<u64> {
+        let place = self.replica().map(|replica| replica.standing().seq);
+        settings.databases.values().map(|database| database.db.counts.writes()).chain(place).collect()
+    }
+
+    /// Makes all counts durable. That takes long only if there is no file to add to.
     pub(super) fn save(&mut self, settings: &Settings) -> io::Result<()> {
-        let writes = writes(self.cluster.as_deref(), settings);
-        if writes != self.saved_writes {
-            let replica = self.cluster.as_ref().map(|cluster| &cluster.replica);
-            let keep_as = self.newest_is_good.then_some(PREVIOUS);
-            self.folder
-                .replace(NEWEST, keep_as, |out| snapshot::write(out, &databases(settings), replica))?;
-            (self.newest_is_good, self.saved_writes) = (true, writes);
+        let writes = self.writes(settings);
+        if writes == self.saved_writes {
+            return Ok(());
+        }
+        if self.end.is_some() {
+            // The rewrite below may still succeed, and otherwise gives its own cause.
+            let _ = self.add_changes(settings);
+        }
+        while self.end.is_none() {
+            self.step_rewrite(settings)?;
+        }
+        self.saved_writes = writes;
+        Ok(())
+    }
+
+    /// To the file, and to the one that is being written. One that misses them cannot be carried on.
+    fn add_changes(&mut self, settings: &Settings) -> io::Result<Changes> {
+        let (end, rewrite) = (self.end.take(), self.rewrite.take());
+        let changes = Changes::take(&databases(settings), self.replica())?;
+        if !changes.follow_on {
+            return Ok(changes);
+        }
+        if let Some(end) = end {
+            let mut section = Vec::new();
+            changes.write(&mut section)?;
+            self.end = self.folder.append(NEWEST, end, &section).ok();
+            self.has_additions = true;
+        }
+        if let Some(mut rewrite) = rewrite {
+            changes.write_unended(&mut rewrite.file)?;
+            self.rewrite = Some(rewrite);
+        }
+        Ok(changes)
+    }
+
+    pub(super) fn is_rewriting(&self) -> bool {
+        self.rewrite.is_some()
+    }
+
+    /// Fresh, the file takes about two thirds of what the counts take in memory.
+    pub(super) fn is_due_for_rewrite(&self, settings: &Settings) -> bool {
+        let is_long = self.end.is_some_and(|end| end > memory_of(settings) * 5 / 4 + (1 << 20));
+        is_long || self.has_additions && self.rewritten.elapsed() > LONGEST_WITHOUT_REWRITE
+    }
+
+    pub(super) fn is_quickly_tidied(&self, settings: &Settings) -> bool {
+        self.has_additions && memory_of(settings) < SMALL_BYTES
+    }
+
+    /// Begins to write the file afresh, or does a little more of that. Saves can come between the steps.
+    pub(super) fn step_rewrite(&mut self, settings: &Settings) -> io::Result<()> {
+        let Some(mut rewrite) = self.rewrite.take() else {
+            let mut file = self.folder.begin(NEWEST)?;
+            self.add_changes(settings)?;
+            let copier = Copier::start(&mut file, databases(settings))?;
+            self.rewrite = Some(Rewrite { file, copier, synced: Instant::now() });
+            return Ok(());
+        };
+        if !rewrite.copier.is_done() {
+            rewrite.copier.step(&mut rewrite.file)?;
+            if rewrite.synced.elapsed() > SYNC_PERIOD {
+                rewrite.file.sync()?;
+                rewrite.synced = Instant::now();
+            }
+            self.rewrite = Some(rewrite);
+            return Ok(());
+        }
+        let changes = self.add_changes(settings)?;
+        if changes.follow_on {
+            changes.write(&mut rewrite.file)?;
+            rewrite.file.sync()?;
+            // Whatever fails from here on, the old file may have gone.
+            self.end = None;
+            self.end = Some(rewrite.file.finish(self.newest_is_good.then_some(PREVIOUS))?);
+            (self.newest_is_good, self.has_additions, self.rewritten) = (true, false, Instant::now());
         }
         Ok(())
     }

@@ -2,9 +2,9 @@
 
 use std::io;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use prometheus::IntCounter;
 use wforce_health::{Outage, supervise};
 use wforce_service::{Service, StateDir};
@@ -15,8 +15,10 @@ use crate::cluster::Cluster;
 use crate::lists::Lists;
 use crate::settings::Settings;
 
-/// Half of the minute that a crash may cost, which leaves the other half for the writing.
-const SAVE_PERIOD: Duration = Duration::from_secs(30);
+/// Half of the ten seconds that a crash may cost, which leaves the other half for the writing.
+const SAVE_PERIOD: Duration = Duration::from_secs(5);
+/// A rewrite that fails has usually filled the disk on its way.
+const PAUSE_AFTER_FAILED_REWRITE: Duration = Duration::from_secs(300);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 pub(crate) struct Store {
@@ -36,12 +38,12 @@ impl Store {
         lists: Arc<Lists>,
         cluster: Option<Arc<Cluster>>,
         failures: IntCounter,
-    ) -> Arc<Self> {
+    ) -> io::Result<Arc<Self>> {
         let settings = service.running().map(|running| running.settings.clone()).unwrap_or_default();
-        let counts_file = Mutex::new(CountsFile::load(folder.clone(), &settings, cluster));
-        let lists_file = Mutex::new(ListsFile::load(folder, &lists));
+        let counts_file = Mutex::new(CountsFile::load(folder.clone(), &settings, cluster)?);
+        let lists_file = Mutex::new(ListsFile::load(folder, &lists)?);
         lists.unsaved.set_enabled(true);
-        Arc::new(Self {
+        Ok(Arc::new(Self {
             service,
             lists,
             counts_file,
@@ -49,21 +51,16 @@ impl Store {
             counts_outage: Outage::of("saving the counts"),
             lists_outage: Outage::of("saving the lists"),
             failures,
-        })
+        }))
     }
 
     pub(crate) fn keep_saving(self: &Arc<Self>) -> io::Result<()> {
         let store = self.clone();
-        supervise::thread("saving counts", move || {
-            loop {
-                std::thread::sleep(SAVE_PERIOD);
-                let _ = store.save_counts();
-            }
-        })?;
+        supervise::thread("saving counts", move || store.keep_saving_counts())?;
         let store = self.clone();
         supervise::thread("saving lists", move || {
             loop {
-                if store.save_lists() {
+                if store.save_lists().is_ok() {
                     store.service.outside.block_on(store.lists.unsaved.has_work());
                 } else {
                     std::thread::sleep(RETRY_PAUSE);
@@ -72,9 +69,62 @@ impl Store {
         })
     }
 
-    pub(crate) fn save_all(&self) {
-        self.save_lists();
-        let _ = self.save_counts();
+    /// Never returns.
+    fn keep_saving_counts(&self) {
+        let mut no_rewrite_before = Instant::now();
+        loop {
+            let next_save = Instant::now() + SAVE_PERIOD;
+            if Instant::now() >= no_rewrite_before
+                && let Err(error) = self.rewrite_counts(Some(next_save), CountsFile::is_due_for_rewrite)
+            {
+                tracing::warn!(
+                    "changes are still added to the counts' file, but it cannot be shortened: {error}"
+                );
+                no_rewrite_before = Instant::now() + PAUSE_AFTER_FAILED_REWRITE;
+            }
+            std::thread::sleep(next_save.saturating_duration_since(Instant::now()));
+            let _ = self.save_counts();
+        }
+    }
+
+    /// Goes on with a rewrite, or begins one if that is wanted. Others can save meanwhile.
+    fn rewrite_counts(
+        &self,
+        until: Option<Instant>,
+        is_wanted: fn(&CountsFile, &Settings) -> bool,
+    ) -> io::Result<()> {
+        let mut file = self.counts_file.lock();
+        let mut is_first = true;
+        while let Some(running) =
+            self.service.running().filter(|_| until.is_none_or(|until| Instant::now() < until))
+        {
+            if !(file.is_rewriting() || is_first && is_wanted(&file, &running.settings)) {
+                break;
+            }
+            is_first = false;
+            file.step_rewrite(&running.settings)?;
+            MutexGuard::bump(&mut file);
+        }
+        Ok(())
+    }
+
+    /// For a stop.
+    pub(crate) fn save_all(&self) -> io::Result<()> {
+        let saved = self.save_lists().and(self.save_counts());
+        let running = self.service.running();
+        if running.is_some_and(|running| self.counts_file.lock().is_quickly_tidied(&running.settings)) {
+            // The next start is quicker for it, and nothing is lost if it fails.
+            let _ = self.rewrite_counts(None, |_, _| true);
+        }
+        saved
+    }
+
+    /// So that what was erased leaves the file now, and not at its next rewrite.
+    pub(crate) fn save_counts_afresh(&self) -> io::Result<()> {
+        self.save_counts()?;
+        // One that is under way may have copied it already.
+        self.rewrite_counts(None, |_, _| false)?;
+        self.rewrite_counts(None, |_, _| true)
     }
 
     /// A failure is logged here.
@@ -85,14 +135,13 @@ impl Store {
         outcome
     }
 
-    /// Returns whether it worked.
-    fn save_lists(&self) -> bool {
+    fn save_lists(&self) -> io::Result<()> {
         let mut file = self.lists_file.lock();
         let batch = self.lists.unsaved.take();
         let outcome = file.save(&self.lists, &batch);
         self.note(&self.lists_outage, &outcome);
         self.lists.unsaved.finish(batch, outcome.as_ref().err());
-        outcome.is_ok()
+        outcome
     }
 
     fn note(&self, outage: &Outage, outcome: &io::Result<()>) {

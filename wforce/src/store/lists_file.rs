@@ -1,19 +1,20 @@
 //! The file `lists`: a line with the format's version, then a line for each change, as its CRC-32 in hex and
-//! JSON. A damaged line costs only itself. The file is written afresh at start and when it is mostly history.
+//! JSON. A damaged line costs only itself. The file is written afresh when it is mostly history.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, Write};
 use std::sync::Arc;
 
 use wforce_lists::{Color, Entry, Record};
 use wforce_model::Timestamp;
-use wforce_service::StateDir;
+use wforce_service::{StateDir, check_version, damage};
 
 use crate::backlog::Batch;
 use crate::lists::Lists;
 
 const NAME: &str = "lists";
 const HEADER: &str = "wforce lists 1";
+/// A short file is not worth writing afresh.
+const SPARE_LINES: usize = 10_000;
 
 fn write_line(out: &mut dyn Write, list: Color, entry: &Entry) -> io::Result<()> {
     let json = serde_json::to_string(&entry.to_record(list))?;
@@ -30,53 +31,81 @@ fn apply_line(line: &[u8], lists: &Lists, now: Timestamp) -> Option<()> {
     Some(())
 }
 
-fn read(file: File, lists: &Lists) -> io::Result<()> {
-    let now = Timestamp::now();
-    let mut lines = BufReader::new(file).split(b'\n');
-    let header = lines.next().transpose()?.unwrap_or_default();
-    let mut damaged = usize::from(header.trim_ascii() != HEADER.as_bytes());
-    if damaged > 0 && header.starts_with(b"wforce lists ") {
-        return Err(io::Error::other("its format version is unknown"));
+/// How much a file holds.
+#[derive(Clone, Copy, Default)]
+struct Size {
+    bytes: u64,
+    lines: usize,
+}
+
+/// `None` if the last line has no end, so that nothing can be added to it.
+fn read(mut file: impl BufRead, lists: &Lists) -> io::Result<Option<Size>> {
+    let (now, mut line) = (Timestamp::now(), Vec::new());
+    let mut size = Size { bytes: file.read_until(b'\n', &mut line)? as u64, lines: 0 };
+    let mut damaged = match check_version(&line, HEADER) {
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => return Err(error),
+        checked => usize::from(checked.is_err()),
+    };
+    while line.ends_with(b"\n") {
+        line.clear();
+        if file.read_until(b'\n', &mut line)? > 0 {
+            size = Size { bytes: size.bytes + line.len() as u64, lines: size.lines + 1 };
+            damaged += usize::from(apply_line(&line, lists, now).is_none());
+        }
     }
-    for line in lines {
-        damaged += usize::from(apply_line(&line?, lists, now).is_none());
+    if damaged > 0 {
+        return Err(damage(format!("{damaged} of its lines cannot be read")));
     }
-    if damaged > 0 { Err(io::Error::other(format!("{damaged} of its lines cannot be read"))) } else { Ok(()) }
+    Ok(line.is_empty().then_some(size))
 }
 
 pub(super) struct ListsFile {
     folder: Arc<StateDir>,
-    /// `None` until we have written the file whole, and after a failure, which may have left half a line.
-    lines: Option<usize>,
+    /// `None` if there is no sound file to add to.
+    size: Option<Size>,
+    /// After a failure to write it afresh, it grows to this many lines before the next try.
+    patient_until: usize,
 }
 
 impl ListsFile {
-    pub(super) fn load(folder: Arc<StateDir>, lists: &Lists) -> Self {
-        if let Some(Err(problem)) = folder.open_if_present(NAME).map(|file| read(file?, lists)) {
-            folder.set_aside(NAME, problem);
-        }
-        Self { folder, lines: None }
+    pub(super) fn load(folder: Arc<StateDir>, lists: &Lists) -> io::Result<Self> {
+        let size = folder.load(NAME, |file| read(file, lists))?.flatten();
+        Ok(Self { folder, size, patient_until: 0 })
     }
 
     pub(super) fn save(&mut self, lists: &Lists, batch: &Batch) -> io::Result<()> {
         let live: usize = Color::ALL.into_iter().map(|color| lists[color].records_len()).sum();
-        let lines = self.lines.take().map(|lines| lines + batch.keys.len());
-        if let Some(lines) = lines.filter(|lines| *lines < 2 * live + 10_000 && !batch.has_overflowed) {
-            let mut out = Vec::new();
-            for (color, key) in &batch.keys {
-                let gone = || Entry::deletion(key.clone(), Timestamp(0)).into();
-                write_line(&mut out, *color, &lists[*color].record(key).unwrap_or_else(gone))?;
-            }
-            if self.folder.append(NAME, &out).is_ok() {
-                self.lines = Some(lines);
-                return Ok(());
-            }
+        let appended =
+            self.size.filter(|_| !batch.has_overflowed).map(|size| self.append(size, lists, batch));
+        let Some(Ok(size)) = appended else { return self.rewrite(lists, live) };
+        self.size = Some(size);
+        if size.lines >= self.patient_until.max(2 * live + SPARE_LINES)
+            && let Err(error) = self.rewrite(lists, live)
+        {
+            tracing::warn!("changes are still added to the lists' file, but it cannot be shortened: {error}");
+            self.patient_until = size.lines + SPARE_LINES;
         }
-        self.folder.replace(NAME, None, |out| {
-            writeln!(out, "{HEADER}")?;
-            lists.records().try_for_each(|(color, entry)| write_line(out, color, &entry))
-        })?;
-        self.lines = Some(live);
+        Ok(())
+    }
+
+    fn append(&self, size: Size, lists: &Lists, batch: &Batch) -> io::Result<Size> {
+        let mut out = Vec::new();
+        for (color, key) in &batch.keys {
+            let gone = || Entry::deletion(key.clone(), Timestamp(0)).into();
+            write_line(&mut out, *color, &lists[*color].record(key).unwrap_or_else(gone))?;
+        }
+        Ok(Size { bytes: self.folder.append(NAME, size.bytes, &out)?, lines: size.lines + batch.keys.len() })
+    }
+
+    fn rewrite(&mut self, lists: &Lists, live: usize) -> io::Result<()> {
+        let mut file = self.folder.begin(NAME)?;
+        writeln!(file, "{HEADER}")?;
+        lists.records().try_for_each(|(color, entry)| write_line(&mut file, color, &entry))?;
+        file.sync()?;
+        // Whatever fails from here on, the old file may have gone.
+        self.size = None;
+        self.size = Some(Size { bytes: file.finish(None)?, lines: live });
+        self.patient_until = 0;
         Ok(())
     }
 }

@@ -11,7 +11,7 @@ use tokio::task::JoinHandle;
 use wforce_health::Outage;
 use wforce_lists::{ByColor, Color, Entry};
 use wforce_model::{Key, KeyKind, Timestamp, text};
-use wforce_redis::{Error, Link, Server, pipe};
+use wforce_redis::{Error, Link, Target, pipe};
 use wforce_service::Service;
 
 use crate::backlog::Batch;
@@ -43,7 +43,7 @@ struct Counters {
 
 /// The task for one list, and whether it has tried to load yet.
 struct Task {
-    server: Server,
+    target: Target,
     handle: JoinHandle<()>,
     has_tried: watch::Receiver<bool>,
 }
@@ -75,7 +75,7 @@ impl RedisLists {
         for color in Color::ALL {
             let persistence = &settings.persistence[color];
             let wanted = persistence.is_enabled.then_some(&persistence.redis);
-            if wanted == tasks[color].as_ref().map(|task| &task.server) {
+            if wanted == tasks[color].as_ref().map(|task| &task.target) {
                 continue;
             }
             let previous = tasks[color].take();
@@ -83,21 +83,21 @@ impl RedisLists {
                 previous.handle.abort();
             }
             self.lists.unsent[color].set_enabled(wanted.is_some());
-            tasks[color] = wanted.map(|server| self.start_task(color, server, previous.is_some()));
+            tasks[color] = wanted.map(|target| self.start_task(color, target, previous.is_some()));
         }
     }
 
-    fn start_task(&self, color: Color, server: &Server, has_moved: bool) -> Task {
+    fn start_task(&self, color: Color, target: &Target, has_moved: bool) -> Task {
         let mirror = Mirror {
             lists: self.lists.clone(),
             color,
-            link: Link::new(server.clone(), &format!("for the {}", color.name())),
+            link: Link::to(target.clone(), &format!("for the {}", color.name())),
             counters: self.counters[color].clone(),
             refusals: Outage::of(format!("keeping the {} in Redis", color.name())),
         };
         let (tried, has_tried) = watch::channel(false);
         let handle = self.service.spawn("lists in Redis", mirror.run(has_moved, tried));
-        Task { server: server.clone(), handle, has_tried }
+        Task { target: target.clone(), handle, has_tried }
     }
 
     pub(crate) async fn start(&self, settings: &Settings) {
@@ -158,22 +158,22 @@ impl Mirror {
     /// A key that has been changed here meanwhile keeps that change.
     async fn load(&self) -> Result<(), Error> {
         let (lists, color, pattern) = (&self.lists, self.color, format!("wf{}:*", self.color.short()));
-        let (mut cursor, mut loaded, mut unreadable) = (0, 0, 0);
-        loop {
-            let scan = ("MATCH", &pattern, "COUNT", KEYS_A_CALL);
-            let ((next, keys),): ((u64, Vec<Vec<u8>>),) =
-                self.link.run(pipe().cmd("SCAN").arg(cursor).arg(scan)).await?;
-            if !keys.is_empty() {
-                let (values,): (Vec<Option<Vec<u8>>>,) = self.link.run(pipe().cmd("MGET").arg(&keys)).await?;
-                for entry in keys.into_iter().zip(values).filter_map(|(key, value)| Some(parse(key, value?)))
-                {
-                    unreadable += usize::from(entry.is_none());
-                    loaded += usize::from(entry.is_some_and(|entry| lists.adopt(color, entry)));
-                }
+        let (mut scan, mut loaded, mut unreadable) = (self.link.scan(&pattern, KEYS_A_CALL).await?, 0, 0);
+        while let Some(keys) = scan.next_keys().await? {
+            if keys.is_empty() {
+                continue;
             }
-            cursor = next;
-            if cursor == 0 {
-                break;
+            // One key at a time, as a cluster has them in different places. `GET` would fail on a key of another type.
+            let mut commands = pipe();
+            keys.iter().for_each(|key| _ = commands.cmd("MGET").arg(key));
+            let values: Vec<Vec<Option<Vec<u8>>>> = self.link.run(&commands).await?;
+            for entry in keys
+                .into_iter()
+                .zip(values.into_iter().flatten())
+                .filter_map(|(key, value)| Some(parse(key, value?)))
+            {
+                unreadable += usize::from(entry.is_none());
+                loaded += usize::from(entry.is_some_and(|entry| lists.adopt(color, entry)));
             }
         }
         tracing::info!("loaded {loaded} entries of the {} from Redis", color.name());

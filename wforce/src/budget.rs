@@ -1,0 +1,38 @@
+//! How a node's memory budget is shared out.
+
+/// As measured, with the indexes.
+const LIST_ENTRY_BYTES: usize = 430;
+const USUAL_MAX_LIST_LEN: usize = 2_000_000;
+
+/// In bytes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Budget(pub usize);
+
+impl Default for Budget {
+    /// The other half is for other programs, and for a sibling's snapshot, which is held beside our own counts.
+    fn default() -> Self {
+        Self(wforce_service::machine_memory() / 2)
+    }
+}
+
+impl Budget {
+    /// What the lists leave of three quarters. The rest is for the bus, connections, queues and Lua.
+    pub(crate) fn for_counts(self, list_entries: usize) -> usize {
+        (self.0 / 4 * 3).saturating_sub(list_entries * LIST_ENTRY_BYTES).max(self.0 / 4)
+    }
+
+    /// For updates that wait for the bus, and as much again for events.
+    pub(crate) fn for_buffer(self) -> usize {
+        self.0 / 16
+    }
+
+    pub(crate) fn max_list_len(self) -> usize {
+        USUAL_MAX_LIST_LEN.min(self.0 / LIST_ENTRY_BYTES)
+    }
+}
+
+#[test]
+fn lists_take_from_the_counts_but_leave_them_a_quarter() {
+    let budget = Budget(4_000_000);
+    assert_eq!([0, 1000, 9000].map(|entries| budget.for_counts(entries)), [3_000_000, 2_570_000, 1_000_000]);
+}
