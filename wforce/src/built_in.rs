@@ -76,7 +76,8 @@ pub(crate) fn dovecot_settings(built_in: &BuiltIn, secrets: Option<Secrets>) -> 
     format!(
         "\
 For Dovecot 2.3, put these lines in /etc/dovecot/conf.d/95-wforce.conf and run `doveadm reload`.
-For 2.4, leave out the last one. A proxy that checks no passwords must not have any of them.
+For 2.4, the last line differs: see docs/examples/dovecot-2.4.conf.
+A proxy that checks no passwords must not have any of them.
 
   auth_policy_server_url = http://{http}/
   auth_policy_server_api_header = Authorization: Basic {header}

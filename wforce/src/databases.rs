@@ -42,6 +42,7 @@ pub(crate) struct DbSettings {
     pub shards: u32,
     pub max_keys: usize,
     pub worth: u8,
+    pub has_logins_as_keys: bool,
     pub holders_source: Option<Arc<StatsDb>>,
     pub v4_prefix: u8,
     pub v6_prefix: u8,

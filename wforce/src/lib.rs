@@ -34,6 +34,7 @@ mod notifier;
 mod outlets;
 mod refused_classes;
 mod replay;
+mod respelling;
 mod settings;
 mod shedding;
 mod siblings;

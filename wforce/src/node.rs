@@ -36,7 +36,7 @@ use crate::siblings::{Receiver, Transfers, WarmUp};
 use crate::sinks::Sinks;
 use crate::store::{RedisLists, Store};
 use crate::witnessed::Witnessed;
-use crate::{forward_auth, functions, notices, sweep};
+use crate::{forward_auth, functions, notices, respelling, sweep};
 
 pub(crate) const HTTP_PORT: u16 = 8084;
 
@@ -246,6 +246,7 @@ impl Daemon for Node {
             self.load_state(folder, settings)?;
         }
         self.redis.start(settings).await;
+        respelling::respell(settings, &self.lists);
         self.start_mesh(settings)?;
         self.start_timers()?;
         if let Some(cluster) = self.cluster.get() {

@@ -7,9 +7,11 @@ use std::time::Duration;
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
 use async_nats::jetstream::{AckKind, Message};
 use futures_util::StreamExt;
+use tokio::time::{Instant, timeout_at};
 
 use crate::connection::REQUEST_TIMEOUT;
 use crate::gaps::{Gap, Held, PartitionWatch, StreamWatch};
+use crate::streams::EXPIRY_GRACE;
 use crate::{Bus, Error, Rejected, Stream};
 
 /// What a daemon had in hand when it died goes to another after this long.
@@ -25,7 +27,8 @@ pub struct Durable<'a> {
     bus: &'a Bus,
     config: pull::Config,
     consumer: PullConsumer,
-    pull: Option<pull::Batch>,
+    /// With the time at which it expires.
+    pull: Option<(pull::Batch, Instant)>,
     watch: Watch,
     read_from_gaps: usize,
 }
@@ -169,8 +172,10 @@ impl Durable<'_> {
                 }
             }
         }
-        let pulled = tokio::time::timeout(PULL_TIME + REQUEST_TIMEOUT, self.pull_next()).await;
-        let Some(message) = pulled.map_err(Error::failed)?? else { return Ok(None) };
+        let pulled = tokio::time::timeout(PULL_TIME + EXPIRY_GRACE + REQUEST_TIMEOUT, self.pull_next()).await;
+        let Some(message) = pulled.map_err(|_| Error::failed("the server has stopped answering"))?? else {
+            return Ok(None);
+        };
         self.examine(message).await.map(Some)
     }
 
@@ -193,19 +198,21 @@ impl Durable<'_> {
     }
 
     async fn pull_next(&mut self) -> Result<Option<Message>, Error> {
-        let pull = match &mut self.pull {
+        let (pull, expires) = match &mut self.pull {
             Some(pull) => pull,
-            empty => empty.insert(
-                self.consumer
-                    .batch()
-                    .max_messages(MESSAGES_A_PULL)
-                    .expires(PULL_TIME)
-                    .messages()
-                    .await
-                    .map_err(Error::failed)?,
-            ),
+            empty => {
+                let pull =
+                    self.consumer.batch().max_messages(MESSAGES_A_PULL).expires(PULL_TIME).messages().await;
+                empty.insert((pull.map_err(Error::failed)?, Instant::now() + PULL_TIME))
+            }
         };
-        let message = pull.next().await.transpose().map_err(Error::failed)?;
+        let Ok(message) = timeout_at(Instant::now().max(*expires) + EXPIRY_GRACE, pull.next()).await else {
+            // NATS 2.9 does not say that a pull has expired if a message arrives just then. Silence may also mean that
+            // the consumer has gone.
+            self.pull = None;
+            return self.consumer.get_info().await.map(|_| None).map_err(Error::failed);
+        };
+        let message = message.transpose().map_err(Error::failed)?;
         if message.is_none() {
             self.pull = None;
         }

@@ -15,7 +15,7 @@ use crate::{Bus, Error, Opened, Rejected, Stream, random_id};
 const PATH_HEADER: &str = "Wforce-Path";
 const MESSAGES_A_PULL: usize = 64;
 const PULL_TIME: Duration = Duration::from_secs(1);
-const EXPIRY_GRACE: Duration = Duration::from_millis(250);
+pub(crate) const EXPIRY_GRACE: Duration = Duration::from_millis(250);
 
 /// What a stream holds now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

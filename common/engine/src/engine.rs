@@ -6,6 +6,7 @@ use wforce_model::{Decision, Login, Timestamp};
 use wforce_script::{Error, Lease, Settings, Strings, Text, login_arguments};
 
 use crate::listing;
+use crate::normal::normalize_login;
 use crate::rules::{Canonicalizer, FeedRule, Rules};
 
 /// Lends the engine a Lua state. How long that may take, and whether the state's writes count, is the caller's matter.
@@ -88,6 +89,11 @@ impl<L: Lender> Engine<'_, L> {
         match self.rules.canonicalizer {
             Canonicalizer::LowerCase if login.bytes().any(|byte| byte.is_ascii_uppercase()) => {
                 login.to_mut().make_ascii_lowercase();
+            }
+            Canonicalizer::Normal => {
+                if let Cow::Owned(normal) = normalize_login(login) {
+                    *login = normal.into();
+                }
             }
             Canonicalizer::Function => {
                 if let Some(Text(canonical)) =

@@ -2,6 +2,7 @@
 
 use wforce_script::{Library, Netmask, Phase, Settings, Text, raise};
 
+use crate::normal::normalize_login;
 use crate::rules::{Canonicalizer, Rules};
 
 pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library<S>) {
@@ -34,9 +35,18 @@ pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library
     ] {
         library.describe(signature, help);
     }
-    library.setting("host.use_canonicalize", "", |settings, is_lower_case| {
-        settings.as_mut().canonicalizer =
-            if is_lower_case { Canonicalizer::LowerCase } else { Canonicalizer::Function };
+    library.function(
+        "normalizeLogin(login)",
+        "The login in lower case and Unicode's form NFKC, without spaces around it or invisible characters. Give it to \
+         `setCanonicalize` where the password database takes all those spellings for one account.",
+        |_, _, Text(login)| Ok(normalize_login(&login).into_owned()),
+    );
+    library.setting("host.use_canonicalize", "", |settings, (is_lower_case, is_normal)| {
+        settings.as_mut().canonicalizer = match (is_lower_case, is_normal) {
+            (true, _) => Canonicalizer::LowerCase,
+            (_, true) => Canonicalizer::Normal,
+            _ => Canonicalizer::Function,
+        };
         Ok(())
     });
     library.function("host.warn_unregistered", "", |context, _, (Text(name), Text(setter))| {

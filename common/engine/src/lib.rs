@@ -6,8 +6,10 @@
 mod engine;
 mod functions;
 mod listing;
+mod normal;
 mod rules;
 
 pub use engine::{Ban, Decided, Engine, Lender, Reported};
 pub use functions::register;
+pub use normal::normalize_login;
 pub use rules::{Canonicalizer, FeedRule, ListRules, Rules};

@@ -5,7 +5,7 @@ local host = ...
 
 local entries, handlers, login_tuple = host.entries, host.handlers, host.login
 
-local lower = string.lower
+local lower, normalize = string.lower, normalizeLogin
 
 local SETTERS = {
   allow = "setAllow", report = "setReport", reset = "setReset", canonicalize = "setCanonicalize", ban = "setBan",
@@ -17,7 +17,7 @@ for name, setter in pairs(SETTERS) do
   _G[setter] = function(handler)
     if type(handler) ~= "function" then error(setter .. ": expected a function, got " .. type(handler), 2) end
     handlers[name] = handler
-    if name == "canonicalize" then host.use_canonicalize(handler == lower) end
+    if name == "canonicalize" then host.use_canonicalize(handler == lower, handler == normalize) end
   end
 end
 

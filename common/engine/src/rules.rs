@@ -13,6 +13,8 @@ pub enum Canonicalizer {
     /// The function is `string.lower` itself, which needs no Lua state.
     LowerCase,
     Function,
+    /// The function is `normalizeLogin`, which needs none either.
+    Normal,
 }
 
 #[derive(Clone, Debug, PartialEq)]

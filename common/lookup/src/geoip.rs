@@ -1,15 +1,18 @@
-//! Where an address is, from MaxMind's databases in either of their formats.
+//! Where an address is, from databases in either of MaxMind's formats. Records are nested as MaxMind's, or flat as IPinfo's.
 
 use std::io;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
-use maxminddb::{PathElement, Reader};
+use maxminddb::{PathElement, Reader, WithinOptions};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::legacy_geoip::LegacyDb;
 use crate::place::{GeoError, Place, Topic};
+
+/// Some records of a sound file have no country.
+const SAMPLED_RECORDS: usize = 200;
 
 enum Format {
     Mmdb(Reader<Vec<u8>>),
@@ -82,10 +85,37 @@ impl GeoDb {
         self.value::<Value>(address, path).and_then(|value| value.as_f64()).unwrap_or(0.0)
     }
 
+    /// The first of these members that is, or is not, a code of two letters. One name serves for both in flat records.
+    fn flat(&self, address: IpAddr, names: &[&str], is_code: bool) -> Option<String> {
+        let mut texts = names.iter().filter_map(|name| self.value::<String>(address, &[name]));
+        texts.find(|text| (text.len() == 2) == is_code)
+    }
+
+    fn coordinate(&self, address: IpAddr, name: &str, short_name: &str) -> f64 {
+        let paths: [&[&str]; 3] = [&["location", name], &[name], &[short_name]];
+        let value = paths.into_iter().find_map(|path| self.value::<Value>(address, path));
+        value.and_then(|value| value.as_f64().or_else(|| value.as_str()?.parse().ok())).unwrap_or(0.0)
+    }
+
+    /// The members of a record, if the first records give neither a country nor a provider.
+    pub fn unknown_layout(&self) -> Option<Vec<String>> {
+        let Some(Format::Mmdb(reader)) = &self.0 else { return None };
+        let records: Vec<_> =
+            reader.networks(WithinOptions::default()).ok()?.take(SAMPLED_RECORDS).flatten().collect();
+        let mut addresses = records.iter().filter_map(|record| Some(record.network().ok()?.network()));
+        if addresses.any(|address| !self.country(address).is_empty() || !self.isp(address).is_empty()) {
+            return None;
+        }
+        let first: Value = records.first()?.decode().ok()??;
+        Some(first.as_object().into_iter().flat_map(|members| members.keys().cloned()).collect())
+    }
+
     pub fn country(&self, address: IpAddr) -> String {
         match &self.0 {
             Some(Format::Dat(dat)) => dat.country(address),
-            _ => self.value(address, &["country", "iso_code"]),
+            _ => self
+                .value(address, &["country", "iso_code"])
+                .or_else(|| self.flat(address, &["country_code", "country"], true)),
         }
         .unwrap_or_default()
     }
@@ -95,7 +125,7 @@ impl GeoDb {
             |name| self.value(address, &[name]).or_else(|| self.value(address, &["traits", name]));
         match &self.0 {
             Some(Format::Dat(dat)) => dat.isp(address),
-            _ => ["isp", "autonomous_system_organization"].into_iter().find_map(in_record),
+            _ => ["isp", "autonomous_system_organization", "as_name"].into_iter().find_map(in_record),
         }
         .unwrap_or_default()
     }
@@ -104,16 +134,21 @@ impl GeoDb {
         if let Some(Format::Dat(dat)) = &self.0 {
             return dat.place(address).unwrap_or_default();
         }
-        let text = |path: &[&str]| self.value(address, path).unwrap_or_default();
+        let text = |path: &[&str], flat_name: &str| {
+            self.value(address, path).or_else(|| self.value(address, &[flat_name])).unwrap_or_default()
+        };
+        let or_flat = |path: &[&str], names: &[&str], is_code| {
+            self.value(address, path).or_else(|| self.flat(address, names, is_code)).unwrap_or_default()
+        };
         Place {
             country_code: self.country(address),
-            country_name: text(&["country", "names", "en"]),
-            region: text(&["subdivisions", "0", "iso_code"]),
-            city: text(&["city", "names", "en"]),
-            postal_code: text(&["postal", "code"]),
-            continent_code: text(&["continent", "code"]),
-            latitude: self.number(address, &["location", "latitude"]),
-            longitude: self.number(address, &["location", "longitude"]),
+            country_name: or_flat(&["country", "names", "en"], &["country_name", "country"], false),
+            region: text(&["subdivisions", "0", "iso_code"], "region_code"),
+            city: text(&["city", "names", "en"], "city"),
+            postal_code: text(&["postal", "code"], "postal_code"),
+            continent_code: or_flat(&["continent", "code"], &["continent_code", "continent"], true),
+            latitude: self.coordinate(address, "latitude", "lat"),
+            longitude: self.coordinate(address, "longitude", "lng"),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod address;
 mod body;
+mod clock;
 mod decision;
 mod event;
 mod key;
@@ -11,6 +12,7 @@ pub mod text;
 mod time;
 
 pub use body::{Attrs, BadInput, Body};
+pub use clock::ClockStep;
 pub use decision::{Decision, Pairs};
 pub use event::{Event, EventFilter, EventKind};
 pub use key::{Key, KeyKind, Subject};

@@ -3,13 +3,18 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
+use crate::clock::CLOCK;
+
 /// Microseconds since the Unix epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Timestamp(pub u64);
 
 impl Timestamp {
+    /// It does not follow the system's clock back; see [`crate::ClockStep`].
     pub fn now() -> Self {
-        Self::default().plus(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default())
+        Self(CLOCK.read(|| {
+            Self::default().plus(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()).0
+        }))
     }
 
     pub const fn from_secs(secs: u64) -> Self {

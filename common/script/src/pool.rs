@@ -211,7 +211,7 @@ impl<S: Settings> Lease<'_, S> {
         let (pool, phase, now, deadline) = (self.pool, self.phase, self.now, self.deadline);
         let state = self.state();
         state.context.begin(phase, now, deadline);
-        let mut step = state.resume((entry, arguments));
+        let mut step = state.start((entry, arguments));
         loop {
             let wait = match step.map_err(|error| pool.count(error))? {
                 Step::Done(results) => return Ok(results),

@@ -23,7 +23,9 @@ impl Source {
     }
 }
 
-/// LuaJIT itself skips a UTF-8 byte-order mark, and a first line that starts with `#`.
+/// A first line that starts with `#` becomes a comment. Configuration managers write one, and Lua 5.1 skips it.
 pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
-    std::fs::read(path).map(wforce_model::text::from_file)
+    let text = wforce_model::text::from_file(std::fs::read(path)?);
+    let start = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
+    Ok(if start.starts_with(b"#") { [b"--", start].concat() } else { text })
 }

@@ -8,7 +8,7 @@ use wforce_model::Timestamp;
 
 use crate::context::{Interruption, Wait};
 use crate::program::{LOAD_TIMEOUT, Program, Script};
-use crate::watchdog::{DormantHook, INSTRUCTIONS_OF_GRACE};
+use crate::watchdog::{self, DormantHook, INSTRUCTIONS_OF_GRACE};
 use crate::{Context, Error, Library, Phase, Settings, Source, Text, raise};
 
 pub(crate) struct State<S> {
@@ -50,6 +50,7 @@ impl<S: Settings> State<S> {
         let every = |count| HookTriggers::new().every_nth_instruction(count);
         lua.set_global_hook(every(INSTRUCTIONS_OF_GRACE), move |lua, frame| {
             if Instant::now() < *watched.deadline.lock() {
+                watchdog::let_long_call_go_on();
                 return Ok(VmState::Continue);
             }
             let place = frame
@@ -72,7 +73,13 @@ impl<S: Settings> State<S> {
         })
     }
 
-    /// Starts a call with an entry's name and its arguments, or goes on after a wait with its result.
+    /// Starts a call with an entry's name and its arguments.
+    pub(crate) fn start<R: FromLuaMulti>(&mut self, arguments: impl IntoLuaMulti) -> Result<Step<R>, Error> {
+        self.lua.set_memory_limit(0)?;
+        self.resume(arguments)
+    }
+
+    /// Goes on after a wait, with its result.
     pub(crate) fn resume<R: FromLuaMulti>(&mut self, arguments: impl IntoLuaMulti) -> Result<Step<R>, Error> {
         self.is_spoiled = true;
         let deadline = *self.context.deadline.lock();
@@ -86,6 +93,16 @@ impl<S: Settings> State<S> {
             (Some(Interruption::Failed(error)), _) => error,
             (None, Err(error)) => error.into(),
         };
+        if let Error::Lua { message, .. } = &error
+            && message.contains("not enough memory")
+        {
+            // What it has allocated may be held by a global, so the state goes.
+            let megabytes = self.lua.set_memory_limit(0)? >> 20;
+            return Err(raise(format_args!(
+                "the Lua code has used up its {megabytes} MB; see setLuaMemoryLimit"
+            ))
+            .into());
+        }
         self.is_spoiled = matches!(error, Error::Deadline { .. }) || !self.coroutine.is_resumable();
         Err(error)
     }
@@ -117,8 +134,9 @@ impl<S: Settings> State<S> {
     ) -> Result<String, Error> {
         self.context.begin(phase, Timestamp::now(), deadline);
         *self.context.script.lock() = Some(script.clone());
+        self.lua.set_memory_limit(0)?;
         let text = self.lua.create_string(&script.source.text)?;
-        let step = self.resume::<Option<Text>>((entry, text, script.source.name.as_str()));
+        let step = self.start::<Option<Text>>((entry, text, script.source.name.as_str()));
         *self.context.script.lock() = None;
         let printed = std::mem::take(&mut *self.context.output.lock());
         Ok(match step? {

@@ -1,4 +1,4 @@
-//! Switches on a state's hook when its call has run past the deadline.
+//! Switches on a state's hook when its call has run past the deadline, or has kept a worker busy for long.
 //!
 //! While a hook is set, every Lua instruction takes a detour. So it is off until a thread that watches the calls
 //! sends a signal. The signal's handler sets it, because another thread would race with the interpreter.
@@ -6,6 +6,7 @@
 #![expect(unsafe_code, reason = "a signal handler, and Lua's C API inside it")]
 
 use std::ffi::c_int;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Weak};
 use std::time::{Duration, Instant};
@@ -14,10 +15,13 @@ use mlua::{Lua, ffi};
 use nix::sys::pthread::{Pthread, pthread_kill, pthread_self};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
 use parking_lot::Mutex;
+use tokio::runtime::{Handle, RuntimeFlavor};
 
 /// Lets a call finish that was late only because the machine stalled.
 pub(crate) const INSTRUCTIONS_OF_GRACE: u32 = 2000;
 const TICK: Duration = Duration::from_millis(20);
+/// For another thread to wake up and take over a worker's queue.
+const HAND_OVER: Duration = Duration::from_millis(5);
 /// Ignored by default, and otherwise sent only to those who ask for it.
 const SIGNAL: Signal = Signal::SIGURG;
 
@@ -37,11 +41,14 @@ thread_local! {
 
 struct Watched {
     thread: usize,
+    /// Where Linux says what the thread is doing.
+    status: Option<PathBuf>,
     call: Mutex<Option<Call>>,
 }
 
 struct Call {
     deadline: Instant,
+    ticks: u64,
     ticks_overdue: u64,
 }
 
@@ -49,7 +56,9 @@ impl Watched {
     fn register() -> Arc<Self> {
         // Whoever started the daemon may have blocked it.
         let _ = SigSet::from(SIGNAL).thread_unblock();
-        let watched = Arc::new(Self { thread: pthread_self() as usize, call: Mutex::default() });
+        let status =
+            std::fs::read_link("/proc/thread-self").ok().map(|own| Path::new("/proc").join(own).join("stat"));
+        let watched = Arc::new(Self { thread: pthread_self() as usize, status, call: Mutex::default() });
         THREADS.lock().push(Arc::downgrade(&watched));
         watched
     }
@@ -57,13 +66,34 @@ impl Watched {
     fn check(&self, now: Instant) {
         // The thread cannot leave its call, and so cannot end, while this lock is held.
         let mut call = self.call.lock();
-        let Some(call) = call.as_mut().filter(|call| call.deadline <= now) else { return };
-        call.ticks_overdue += 1;
+        let Some(call) = call.as_mut() else { return };
+        call.ticks += 1;
+        call.ticks_overdue += u64::from(call.deadline <= now);
         // The interpreter can overwrite the change, so it is repeated. Ever more rarely, as a signal may make a
-        // C module begin its wait again.
-        if call.ticks_overdue.is_power_of_two() {
+        // C module begin its wait again. Before the deadline, a thread that waits gets none.
+        let is_long = call.ticks > 1 && call.ticks.is_power_of_two();
+        if call.ticks_overdue.is_power_of_two() || is_long && self.is_computing() {
             let _ = pthread_kill(self.thread as Pthread, SIGNAL);
         }
+    }
+
+    fn is_computing(&self) -> bool {
+        let status = self.status.as_ref().and_then(|path| std::fs::read_to_string(path).ok());
+        status.is_some_and(|status| status.rsplit_once(") ").is_some_and(|(_, state)| state.starts_with('R')))
+    }
+}
+
+/// For a hook that is called before the deadline. Requests wait behind this call, so another thread takes them over.
+pub(crate) fn let_long_call_go_on() {
+    // SAFETY: as in `set_hook`; this is the thread that runs the state.
+    unsafe {
+        if let Some(hook) = RUNNING.with(|running| running.load(Relaxed)).as_ref() {
+            ffi::lua_sethook(hook.state, None, 0, 0);
+        }
+    }
+    if Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread) {
+        // tokio takes the queue back afterwards only if no other thread has it by then.
+        tokio::task::block_in_place(|| std::thread::sleep(HAND_OVER));
     }
 }
 
@@ -120,7 +150,7 @@ impl DormantHook {
 
     /// Runs `work`, which runs the state, and switches the hook on if that lasts past the deadline.
     pub(crate) fn watch<T>(&mut self, deadline: Instant, work: impl FnOnce() -> T) -> T {
-        let _outer = Outer(swap_running(self, Some(Call { deadline, ticks_overdue: 0 })));
+        let _outer = Outer(swap_running(self, Some(Call { deadline, ticks: 0, ticks_overdue: 0 })));
         work()
     }
 }

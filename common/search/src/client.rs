@@ -57,9 +57,14 @@ struct ItemOutcome {
     error: Value,
 }
 
-/// A closed index and a cluster at its limit of shards also answer 400, and those pass.
-fn is_the_documents_fault(kind: &str) -> bool {
-    ["parsing", "parse", "mapp", "illegal_argument"].iter().any(|word| kind.contains(word))
+/// A closed index, a cluster at its limit of shards, a missing pipeline and an alias with no index to write to also
+/// answer 400, and those pass. The last three share their type with faults of a document.
+fn is_the_documents_fault(error: &Value) -> bool {
+    let mentions = |member: &str, words: &[&str]| {
+        error[member].as_str().is_some_and(|text| words.iter().any(|word| text.contains(word)))
+    };
+    mentions("type", &["parsing", "parse", "mapp"])
+        || mentions("type", &["illegal_argument"]) && mentions("reason", &["mapp", "field", "immense term"])
 }
 
 pub struct Search {
@@ -181,9 +186,11 @@ impl Search {
         }
         let outcome = |BulkItem { create: ItemOutcome { status, error } }| match status {
             200..300 | 409 => Stored::Yes,
-            400 if error["type"].as_str().is_some_and(is_the_documents_fault) => {
-                Stored::Never(error.to_string())
-            }
+            400 if is_the_documents_fault(&error) => Stored::Never(error.to_string()),
+            400 => Stored::NotYet(format!(
+                "it answers 400 for a document: {}",
+                truncate(&error.to_string(), 300)
+            )),
             _ => Stored::NotYet(format!("it answers {status} for a document: {}", error["type"])),
         };
         Ok(items.into_iter().map(outcome).collect())
@@ -206,4 +213,21 @@ impl Search {
         }
         Ok(old)
     }
+}
+
+#[test]
+fn only_what_the_document_causes_is_final() {
+    let is_final = |kind: &str, reason: &str| {
+        is_the_documents_fault(&serde_json::json!({ "type": kind, "reason": reason }))
+    };
+    for reason in [
+        "Validation Failed: 1: this action would add [2] shards, but this cluster currently has [1000]/[1000] maximum normal shards open;",
+        "pipeline with id [geo] does not exist",
+        "no write index is defined for alias [logins]",
+    ] {
+        assert!(!is_final("illegal_argument_exception", reason) && !is_final("validation_exception", reason));
+    }
+    assert!(!is_final("index_closed_exception", "closed"));
+    assert!(is_final("document_parsing_exception", "[1:9] failed to parse"));
+    assert!(is_final("illegal_argument_exception", "Limit of total fields [1000] has been exceeded"));
 }

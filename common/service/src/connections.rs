@@ -80,10 +80,12 @@ impl Connections {
         if open.len() >= self.max.load(Relaxed) {
             self.closed_by_us.inc();
             let waiting = open.iter().filter(|(_, status)| !status.is(Activity::Working));
+            let strangers = open.values().filter(|status| !status.is_trusted.load(Relaxed)).count();
             let (&victim, _) = waiting.min_by_key(|(_, status)| {
-                // A newcomer gets a moment to show its password.
+                // A newcomer gets a moment to show its password, unless it is one of a crowd.
                 let since = status.since.load(Relaxed);
-                (status.is_trusted.load(Relaxed) || since + 2 > now, since, !status.is(Activity::Idle))
+                let is_spared = since + 2 > now && strangers <= open.len() / 8;
+                (status.is_trusted.load(Relaxed) || is_spared, since, !status.is(Activity::Idle))
             })?;
             open.remove(&victim)?.give(Order::Close);
         }

@@ -178,6 +178,22 @@ fn process<S: Settings>(library: &mut Library<S>) {
             count(ms, 600_000).map(|ms| settings.as_mut().policy_timeout = Duration::from_millis(ms as u64))
         },
     );
+    library.function("host.limit_memory", "", |context, lua, ()| {
+        lua.set_memory_limit(context.settings(|settings| settings.as_ref().lua_bytes)).map(drop)
+    });
+    library.function(
+        "setLuaMemoryLimit(megabytes)",
+        "The memory of each Lua state; a sixteenth of the machine's or the container's, and from 64 to 2,048. A call \
+         that needs more fails.",
+        |context, lua, megabytes| {
+            let bytes = count(megabytes, 1 << 20)? << 20;
+            lua.set_memory_limit(bytes)?;
+            context.configure(|settings| {
+                settings.as_mut().lua_bytes = bytes;
+                Ok(())
+            })
+        },
+    );
     library.setting(
         "setStateDir(path)",
         "Keeps state in this folder across restarts. Without it nothing is written.",

@@ -13,6 +13,7 @@ use sd_notify::NotifyState;
 use tokio::runtime::{Builder, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
 use wforce_health::supervise;
+use wforce_model::{ClockStep, Timestamp};
 use wforce_script::{Library, Pool, Program};
 
 use crate::reload::{Loader, Ports};
@@ -240,5 +241,21 @@ async fn keep_house<S: crate::Settings>(service: Arc<Service<S>>) {
             }
         }
     };
-    tokio::join!(trim_states, service.metrics.keep_samples());
+    tokio::join!(trim_states, service.metrics.keep_samples(), log_clock_steps());
+}
+
+async fn log_clock_steps() {
+    loop {
+        tokio::time::sleep(Duration::from_millis(250)).await;
+        // Reading the clock is what notices a step.
+        Timestamp::now();
+        let Some(ClockStep { back, is_bridged }) = ClockStep::take() else { continue };
+        let effect = match is_bridged {
+            true => {
+                "so that nothing is forgotten, our time goes on at half speed until the clock has caught up"
+            }
+            false => "that is over a day, so what was counted since then no longer counts",
+        };
+        tracing::warn!("the system's clock has stepped back {} seconds; {effect}", back.as_secs());
+    }
 }

@@ -19,6 +19,8 @@ pub struct ServiceSettings {
     /// As many as there are threads, unless set.
     pub(crate) lua_states: Option<usize>,
     pub policy_timeout: Duration,
+    /// For each state.
+    pub(crate) lua_bytes: usize,
     pub key: Option<Key>,
     pub console: Option<SocketAddr>,
     pub state_dir: Option<PathBuf>,
@@ -37,6 +39,7 @@ impl Default for ServiceSettings {
             worker_threads: std::thread::available_parallelism().map_or(1, usize::from).max(4),
             lua_states: None,
             policy_timeout: Duration::from_millis(1500),
+            lua_bytes: (crate::machine::machine_memory() / 16).clamp(64 << 20, 2 << 30),
             key: None,
             console: None,
             state_dir: None,

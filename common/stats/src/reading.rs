@@ -22,7 +22,7 @@ fn amount_of(item: Item) -> u32 {
 }
 
 impl Database {
-    fn with_record<T>(&self, key: &[u8], look: impl FnOnce(&Record) -> T) -> Option<T> {
+    pub(crate) fn with_record<T>(&self, key: &[u8], look: impl FnOnce(&Record) -> T) -> Option<T> {
         if self.is_empty() {
             return None;
         }

@@ -13,6 +13,7 @@ use crate::record::Record;
 pub const SHARDS: usize = 1024;
 /// A walk lets others have the lock this often.
 const PLACES_A_TURN: usize = 256;
+const TURNS_BETWEEN_YIELDS: usize = 16;
 
 /// Randomly seeded, so that clients cannot choose keys that collide.
 pub(crate) type KeyHasher = foldhash::quality::RandomState;
@@ -57,7 +58,12 @@ impl Walk {
     pub(crate) fn next_place(&mut self, shard: &mut MutexGuard<'_, Shard>) -> Option<usize> {
         if self.next % PLACES_A_TURN == PLACES_A_TURN - 1 {
             let moves = shard.moves;
-            MutexGuard::bump(shard);
+            if (self.next / PLACES_A_TURN) % TURNS_BETWEEN_YIELDS == TURNS_BETWEEN_YIELDS - 1 {
+                // A login that shares our core would otherwise wait out a whole time slice.
+                MutexGuard::unlocked_fair(shard, std::thread::yield_now);
+            } else {
+                MutexGuard::bump(shard);
+            }
             if shard.moves != moves {
                 self.next = 0;
             }

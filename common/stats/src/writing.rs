@@ -98,6 +98,26 @@ impl Database {
         }
     }
 
+    /// Moves a key's content to another, on this node only. One that exists gains only the compact fields' values.
+    pub fn rename(&self, from: &[u8], to: &[u8]) {
+        let Some(moved) = self.with_record(from, Record::clone) else { return };
+        self.write(from, Update::Reset, Timestamp(0));
+        let to = &*shorten(to, MAX_KEY_LEN);
+        let (hash, shard) = self.locate(to);
+        let mut shard = shard.lock();
+        let known = shard
+            .slots
+            .find_entry(hash, |slot| slot.record.key() == to)
+            .ok()
+            .map(|entry| entry.remove().0.record);
+        let items = known.iter().flat_map(Record::items).chain(moved.items());
+        let record =
+            Record::with_items(to, known.as_ref().unwrap_or(&moved).cells(), items, self.window_secs.get());
+        self.totals.note_change(known.as_ref(), Some(&record));
+        shard.changes.iter_mut().for_each(|changes| changes.written.push(hash));
+        shard.insert_new(hash, Slot { record, written: self.writes.fetch_add(1, Relaxed) + 1 }, &self.hasher);
+    }
+
     /// Between sweeps, writers keep the excess within 5% of the cap or 1,000 keys. They start at half of
     /// that, since several may be adding at once.
     fn hold_near_cap(&self) {

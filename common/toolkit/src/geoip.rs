@@ -49,7 +49,16 @@ fn reload<S: Settings>(context: &Context<S>, name: Name, path: PathBuf) -> Resul
         Name::System(topic) => GeoDb::find(&path, *topic),
     };
     let opened = match opened {
-        Ok(database) => Some(Arc::new(database)),
+        Ok(database) => {
+            if let Some(members) = database.unknown_layout() {
+                let (path, members) = (path.display(), members.join(", "));
+                tracing::warn!(
+                    "the GeoIP database {path} has an unknown layout, and gives no country or provider; its records have {}",
+                    Quoted(&members)
+                );
+            }
+            Some(Arc::new(database))
+        }
         Err(GeoError::Missing(what)) => {
             tracing::warn!("{what}; look-ups go on without it");
             None

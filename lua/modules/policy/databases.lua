@@ -74,6 +74,8 @@ function databases.open(config)
   databases.holds = define("HoldsDB", YEAR, 10, {
     heldAtMs = "int", since = "int", vouched = "countmin",
   }, PRECIOUS, accounts)
+  databases.familiar:twKeysAreLogins()
+  databases.holds:twKeysAreLogins()
   -- As long as trackalert keeps trying to deliver an order.
   databases.releases = define("ReleasesDB", DAY, 5, { releasedAtMs = "int" }, PRECIOUS)
   databases.shared = define("SharedAddressDB", WEEK, 5, {

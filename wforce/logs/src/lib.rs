@@ -16,6 +16,6 @@ mod wrappers;
 pub use custom::BadFormat;
 pub use found::{Found, family};
 pub use once::{Attempt, Once};
-pub use readers::{Logged, Readers, Unreadable, forgeable_file_of};
+pub use readers::{Logged, Readers, Unreadable, forgeable_file_of, without_colours};
 pub use stamp::{Calendar, Stamp};
 pub use wrappers::may_be_wrapped;

@@ -35,7 +35,7 @@ pub struct Readers {
 }
 
 /// Keycloak, for one, colours its lines for a terminal.
-fn without_colours(line: &str) -> Cow<'_, str> {
+pub fn without_colours(line: &str) -> Cow<'_, str> {
     let Some((start, rest)) = line.split_once("\x1b[") else { return line.into() };
     let mut plain = start.to_owned();
     for piece in rest.split("\x1b[") {

@@ -101,7 +101,6 @@ pub(super) async fn serve(cluster: Arc<Cluster>, bus: Arc<Bus>) {
 }
 
 struct Download {
-    cluster: Arc<Cluster>,
     bus: Arc<Bus>,
     runtime: Handle,
     topic: String,
@@ -117,7 +116,6 @@ impl Read for Download {
             let chunk = self.runtime.block_on(self.bus.request(&self.topic, &ask, limit));
             self.chunk = io::Cursor::new(chunk.map_err(io::Error::other)?);
             self.next.chunk += 1;
-            self.cluster.counts_reading.steps.fetch_add(1, Relaxed);
         }
         self.chunk.read(buffer)
     }
@@ -125,16 +123,16 @@ impl Read for Download {
 
 /// Replaces this node's shared counts with the donor's. Returns how many keys came.
 pub(super) async fn take_snapshot(cluster: &Arc<Cluster>, bus: &Arc<Bus>, donor: u64) -> io::Result<usize> {
-    let (cluster, next) = (cluster.clone(), Ask { transfer: random_id(), chunk: 0 });
+    let (steps, cluster) = (&cluster.counts_reading.steps, cluster.clone());
+    let next = Ask { transfer: random_id(), chunk: 0 };
     let mut download = Download {
-        cluster: cluster.clone(),
         bus: bus.clone(),
         runtime: Handle::current(),
         topic: topic(donor),
         next,
         chunk: Default::default(),
     };
-    tokio::task::spawn_blocking(move || {
+    let mut taking = tokio::task::spawn_blocking(move || {
         let room = Budget(cluster.budget_bytes.load(Relaxed) as usize).for_counts(0);
         let snapshot::Read { loaded, shed, .. } =
             snapshot::read_within(&mut download, &cluster.replica.databases(), room, Timestamp::now())?;
@@ -146,6 +144,12 @@ pub(super) async fn take_snapshot(cluster: &Arc<Cluster>, bus: &Arc<Bus>, donor:
         let keys = loaded.keys();
         cluster.replica.install(loaded, Timestamp::now());
         Ok(keys)
-    })
-    .await?
+    });
+    // Each chunk has its own time limit. After the last, a large snapshot takes seconds to index, which is progress too.
+    loop {
+        steps.fetch_add(1, Relaxed);
+        if let Ok(outcome) = timeout(Duration::from_millis(100), &mut taking).await {
+            return outcome?;
+        }
+    }
 }

@@ -27,6 +27,7 @@ end
 ---@field name string
 ---@field twFollowBudget fun(self: StatsDB, worth?: integer)
 ---@field twReadHoldersFrom fun(self: StatsDB, source: StatsDB)
+---@field twKeysAreLogins fun(self: StatsDB)
 ---@field twGet fun(self: StatsDB, key: Key, field: string, value?: Key): integer
 ---@field twGetCurrent fun(self: StatsDB, key: Key, field: string, value?: Key): integer
 ---@field twGetLast fun(self: StatsDB, key: Key, field: string, seconds: number, value?: Key): integer
@@ -40,6 +41,18 @@ end
 ---@field twRemove fun(self: StatsDB, key: string, field: string, value: Key)
 ---@field twRemoveHashes fun(self: StatsDB, key: string, field: string, hashes: string[])
 
+---Reports `db.twAdd(...)` for `db:twAdd(...)`, with the caller's line.
+---@param object any What stands in the handle's place. A policy's own wrapper around the handle will do.
+---@param method string
+---@return boolean
+local function lacks_colon(object, method)
+  if type(object) == "table" and object.name then return false end
+  local caller = debug.getinfo(3, "Sl") or {}
+  local place = (caller.currentline or 0) > 0 and caller.short_src .. ":" .. caller.currentline .. ": " or ""
+  host.mistake(("%s%s is called with a dot; write a colon, as in db:%s(...)"):format(place, method, method))
+  return true
+end
+
 ---The quick functions return nothing for unusual arguments.
 ---@param db StatsDB
 ---@param codes table<string, integer>
@@ -49,27 +62,32 @@ local function add_methods(db, codes, read, read_windows, add, reset, quick_read
     return read(code, text, is_address, value and plain(value), seconds)
   end
 
-  function db.twGet(_, key, field, value)
+  function db.twGet(self, key, field, value)
+    if self ~= db and lacks_colon(self, "twGet") then return 0 end
     local code = codes[field]
     return quick_read(code, key, value) or careful_read(code, key, value)
   end
 
-  function db.twGetCurrent(_, key, field, value)
+  function db.twGetCurrent(self, key, field, value)
+    if self ~= db and lacks_colon(self, "twGetCurrent") then return 0 end
     local code = codes[field]
     return quick_read(code, key, value, 0) or careful_read(code, key, value, 0)
   end
 
-  function db.twGetLast(_, key, field, seconds, value)
+  function db.twGetLast(self, key, field, seconds, value)
+    if self ~= db and lacks_colon(self, "twGetLast") then return 0 end
     local code = codes[field]
     return quick_read(code, key, value, seconds) or careful_read(code, key, value, seconds)
   end
 
-  function db.twGetWindows(_, key, field, value)
+  function db.twGetWindows(self, key, field, value)
+    if self ~= db and lacks_colon(self, "twGetWindows") then return {} end
     local text, is_address = plain(key)
     return read_windows(codes[field], text, is_address, value and plain(value))
   end
 
-  function db.twAbove(_, given)
+  function db.twAbove(self, given)
+    if self ~= db and lacks_colon(self, "twAbove") then return function() return false end end
     local limits, is_usual = {}, true
     for field, limit in pairs(given) do
       if type(limit) ~= "number" then error("twAbove: the limit of " .. tostring(field) .. " is no number", 2) end
@@ -87,7 +105,8 @@ local function add_methods(db, codes, read, read_windows, add, reset, quick_read
     end
   end
 
-  function db.twAdd(_, key, field, value, times)
+  function db.twAdd(self, key, field, value, times)
+    if self ~= db and lacks_colon(self, "twAdd") then return end
     local code = codes[field]
     if quick_add(code, key, value, times) then return end
     local text, is_address = plain(key)
@@ -98,23 +117,37 @@ local function add_methods(db, codes, read, read_windows, add, reset, quick_read
     end
   end
 
-  function db.twSub(_, key, field, amount)
+  function db.twSub(self, key, field, amount)
+    if self ~= db and lacks_colon(self, "twSub") then return end
     local text, is_address = plain(key)
     add(codes[field], text, is_address, nil, amount and tonumber(amount), true)
   end
 
-  function db.twReset(_, key) reset(nil, plain(key)) end
+  function db.twReset(self, key)
+    if self ~= db and lacks_colon(self, "twReset") then return end
+    reset(nil, plain(key))
+  end
 
-  function db.twResetField(_, key, field)
+  function db.twResetField(self, key, field)
+    if self ~= db and lacks_colon(self, "twResetField") then return end
     local code = codes[field]
     if code then reset(code, plain(key)) end
   end
 
-  function db.twGetValues(_, key, field) return host.values_of(db.name, codes[field], key) end
+  function db.twGetValues(self, key, field)
+    if self ~= db and lacks_colon(self, "twGetValues") then return {} end
+    return host.values_of(db.name, codes[field], key)
+  end
 
-  function db.twRemoveHashes(_, key, field, hashes) host.remove_values(db.name, codes[field], key, hashes) end
+  function db.twRemoveHashes(self, key, field, hashes)
+    if self ~= db and lacks_colon(self, "twRemoveHashes") then return end
+    host.remove_values(db.name, codes[field], key, hashes)
+  end
 
-  function db.twRemove(_, key, field, value) db:twRemoveHashes(key, field, { host.hash_of((plain(value))) }) end
+  function db.twRemove(self, key, field, value)
+    if self ~= db and lacks_colon(self, "twRemove") then return end
+    db:twRemoveHashes(key, field, { host.hash_of((plain(value))) })
+  end
 end
 
 -- What a handle to an unknown database does.

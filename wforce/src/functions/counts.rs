@@ -42,6 +42,7 @@ pub(crate) fn register(siblings: &Arc<Siblings>, library: &mut Library) {
     ] {
         library.describe(signature, help);
     }
+    library.function("host.mistake", "", |context, _, Text(problem)| context.mistake(problem));
     library.function("host.find_field", "", |context, _, (Text(db), field): (_, Option<Text>)| {
         let Text(field) = field.unwrap_or_default();
         let code = context

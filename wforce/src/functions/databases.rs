@@ -120,6 +120,7 @@ fn define(databases: &Databases, settings: &mut Settings, definition: Definition
             shards,
             max_keys: DbSettings::DEFAULT_MAX_KEYS,
             worth: 0,
+            has_logins_as_keys: false,
             holders_source: None,
             v4_prefix: 32,
             v6_prefix: 128,
@@ -174,6 +175,15 @@ fn tuning(library: &mut Library) {
          0) lose keys first. A later `twSetMaxSize` bounds it again.",
         |db, worth: Option<u8>| {
             (db.max_keys, db.worth) = (DbSettings::ANY_KEYS, worth.unwrap_or(0));
+            Ok(())
+        },
+    );
+    tuner(
+        library,
+        "db:twKeysAreLogins()",
+        "Under `setCanonicalize(normalizeLogin)`, keys that were stored in another spelling are renamed at start.",
+        |db, ()| {
+            db.has_logins_as_keys = true;
             Ok(())
         },
     );

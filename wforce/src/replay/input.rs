@@ -10,15 +10,17 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::{ProgressBar, ProgressStyle};
-use wforce_logs::{Attempt, Calendar, Logged, Once, Readers, Unreadable, may_be_wrapped};
-use wforce_model::{Body, Login, Timestamp, repair_utf8};
+use wforce_logs::{Attempt, Calendar, Logged, Once, Readers, Unreadable, may_be_wrapped, without_colours};
+use wforce_model::{Login, Timestamp, repair_utf8};
 
-use super::json;
+use super::gather::Gatherer;
+use super::json::{self, Content};
 
 /// Attempts this far out of order, and at most this many, are put right.
 const DISORDER: Duration = Duration::from_secs(600);
 const MAX_HELD: usize = 200_000;
-const MAX_LINE: u64 = 64 << 20;
+const MAX_LINE: usize = 64 << 20;
+const MAX_WRAPPERS: u8 = 6;
 const SHOWN_FAULTS: usize = 5;
 
 struct Source {
@@ -26,6 +28,7 @@ struct Source {
     bytes: Box<dyn BufRead>,
     line_number: u64,
     calendar: Calendar,
+    gatherer: Gatherer,
     /// The latest time read; `None` at the end of the file.
     reached: Option<Timestamp>,
 }
@@ -44,6 +47,7 @@ impl Source {
             bytes,
             line_number: 0,
             calendar: Calendar::new(year, Timestamp::now()),
+            gatherer: Gatherer::default(),
             reached: Some(Timestamp(0)),
         })
     }
@@ -141,12 +145,13 @@ impl Input {
     fn read_line(&mut self, index: usize) {
         let source = &mut self.sources[index];
         self.line.clear();
-        let len = source.bytes.by_ref().take(MAX_LINE).read_until(b'\n', &mut self.line);
+        let len = source.bytes.by_ref().take(MAX_LINE as u64).read_until(b'\n', &mut self.line);
         if let Err(error) = &len {
             self.tally.fault(source, &format!("the rest of the file is lost: {error}"));
         }
         if len.unwrap_or(0) == 0 {
             source.reached = None;
+            source.gatherer.give_up().unwrap_or_else(|why| self.tally.fault(source, why));
             if self.sources.iter().all(|source| source.reached.is_none()) {
                 let mut tentative = Vec::new();
                 self.once.release_all(&mut tentative);
@@ -154,32 +159,61 @@ impl Input {
             }
             return;
         }
+        if self.line.len() == MAX_LINE && !self.line.iter().any(|byte| matches!(byte, b'\r' | b'\n')) {
+            source.line_number += 1;
+            // An error here comes again at the next read.
+            let _ = source.bytes.skip_until(b'\n');
+            return self
+                .tally
+                .fault(source, &format!("it is too long: a line may have {} MiB", MAX_LINE >> 20));
+        }
         let text = std::mem::take(&mut self.line);
         // Old Macintosh files end their lines with a carriage return alone.
-        for line in text.trim_ascii_end().split(|byte| *byte == b'\r').map(<[u8]>::trim_ascii) {
+        for line in text.trim_ascii_end().split(|byte| *byte == b'\r') {
             self.sources[index].line_number += 1;
-            if let Err(why) = self.take_line(index, line) {
-                self.tally.fault(&self.sources[index], &why);
-            }
+            self.take_line(index, &without_colours(&repair_utf8(line)));
         }
         self.line = text;
     }
 
-    fn take_line(&mut self, index: usize, line: &[u8]) -> Result<(), String> {
-        let text = repair_utf8(line);
-        let (is_object, is_array) = (text.starts_with('{'), text.starts_with('['));
-        let is_log = !is_object || may_be_wrapped(&text);
-        let read = if is_log { self.readers.read(&text, None) } else { Err(Unreadable::UnknownJson) };
-        let logged = match read {
-            _ if text.is_empty() => return Ok(()),
-            Ok(logged) => logged,
-            Err(_) if is_object || is_array => {
-                let attempts = json::parse(&Body::decode(line))?;
-                self.tally.other_lines += u64::from(attempts.is_empty());
-                self.sources[index].reached = attempts.last().map(|lt| lt.t).or(self.sources[index].reached);
-                self.hold(attempts);
-                return Ok(());
+    fn take_line(&mut self, index: usize, line: &str) {
+        let (source, mut values) = (&mut self.sources[index], Vec::new());
+        if !source.gatherer.wants(line) {
+            return self.take_value(index, line, 0);
+        }
+        source.gatherer.feed(line, MAX_LINE, &mut values).unwrap_or_else(|why| self.tally.fault(source, why));
+        values.iter().for_each(|value| self.take_value(index, value, 0));
+    }
+
+    fn take_value(&mut self, index: usize, text: &str, wrappers: u8) {
+        if let Err(why) = self.read_value(index, text.trim(), wrappers) {
+            self.tally.fault(&self.sources[index], &why);
+        }
+    }
+
+    fn read_json(&mut self, index: usize, text: &str, wrappers: u8) -> Result<(), String> {
+        match json::read(text).map_err(|error| error.to_string())? {
+            Content::Attempt(lt) => {
+                self.sources[index].reached = Some(lt.t);
+                self.hold([*lt]);
             }
+            Content::Wrapped(_) if wrappers == MAX_WRAPPERS => return Err("its attempts lie too deep".into()),
+            Content::Wrapped(texts) => {
+                texts.iter().for_each(|text| self.take_value(index, text, wrappers + 1))
+            }
+            Content::Other => self.tally.other_lines += 1,
+        }
+        Ok(())
+    }
+
+    /// A log line, or a JSON object.
+    fn read_value(&mut self, index: usize, text: &str, wrappers: u8) -> Result<(), String> {
+        let is_object = text.starts_with('{');
+        let is_log = !is_object || may_be_wrapped(text);
+        let read = if is_log { self.readers.read(text, None) } else { Err(Unreadable::UnknownJson) };
+        let logged = match read {
+            Ok(logged) => logged,
+            Err(_) if is_object => return self.read_json(index, text, wrappers),
             Err(why) => return Err(why.to_string()),
         };
         let Some(Logged { stamp, found }) = logged else {

@@ -1,5 +1,6 @@
 //! `wforce replay`: runs recorded logins through a configuration, on their own clock and with no side effects.
 
+mod gather;
 mod input;
 mod json;
 mod summary;

@@ -39,6 +39,8 @@ end
 
 ---@param entry string
 local function serve(entry, ...)
+  -- Only now, as handing over the arguments under a limit would cost a protected call for each.
+  if host.limit_memory then host.limit_memory() end
   return serve(yield(results(xpcall(entries[entry], locate, ...))))
 end
 

@@ -10,17 +10,19 @@ local newproxy, getfenv, setfenv, setmetatable = newproxy, debug.getfenv, debug.
 ---@class Address
 local methods = {}
 
+local function lacks_colon() error("an address's method is called with a dot; write a colon", 0) end
+
 ---@return string
-function methods:tostring() return getfenv(self)[1] end
+function methods:tostring() return (getfenv(self) or lacks_colon())[1] end
 
 ---@return boolean
-function methods:isIPv6() return getfenv(self)[1]:find(":", 1, true) ~= nil end
+function methods:isIPv6() return methods.tostring(self):find(":", 1, true) ~= nil end
 
 ---@return boolean
-function methods:isIPv4() return not self:isIPv6() end
+function methods:isIPv4() return not methods.isIPv6(self) end
 
 ---@return boolean
-function methods:isMappedIPv4() return getfenv(self)[1]:find("^::ffff:%d+%.") ~= nil end
+function methods:isMappedIPv4() return methods.tostring(self):find("^::ffff:%d+%.") ~= nil end
 
 local prototype = newproxy(true)
 local meta = getmetatable(prototype)

@@ -20,7 +20,7 @@ pub(crate) fn run(subject: &Subject) {
 }
 
 /// Half are addresses and half logins. The load hits none, so each `allow` also runs the policy.
-fn list_entry(n: u32) -> Vec<u8> {
+pub(crate) fn list_entry(n: u32) -> Vec<u8> {
     let key = match n % 2 {
         0 => format!(r#""ip":"{}""#, lone_address(n)),
         _ => format!(r#""login":"blocked{n}@example.org""#),
@@ -72,7 +72,7 @@ fn connections(program: &Path) {
     }
 }
 
-fn stream_bytes(nats: &Nats) -> [f64; 2] {
+pub(crate) fn stream_bytes(nats: &Nats) -> [f64; 2] {
     let info = |stream| nats.request(&format!("$JS.API.STREAM.INFO.wforce-default-{stream}"), b"");
     ["stats", "events"].map(|stream| info(stream)["state"]["bytes"].as_f64().unwrap())
 }

@@ -19,8 +19,6 @@ const ACCOUNTS: u32 = 2_000_000;
 /// These are seconds since the node's start. The first keys expire after 15 to 20.
 const WARM: u32 = 3;
 const RELOAD: u32 = 10;
-/// Fixed in the daemon.
-const SNAPSHOT: u32 = 30;
 const END: u32 = 35;
 
 fn drive(server: &Process, per_second: f64, end: u32) -> Vec<Answer> {
@@ -31,7 +29,7 @@ fn drive(server: &Process, per_second: f64, end: u32) -> Vec<Answer> {
 }
 
 /// Returns p99.9.
-fn summarize(name: &str, answers: &[Answer]) -> f64 {
+pub(crate) fn summarize(name: &str, answers: &[Answer]) -> f64 {
     let [p50, p99, p999, most] = [50.0, 99.0, 99.9, 100.0]
         .map(|percent| percentile(answers.iter().map(|answer| answer.millis), percent));
     let refused = failures(answers);
@@ -57,11 +55,9 @@ fn eventful(subject: &Subject, per_second: f64) -> f64 {
         drive(&node, per_second, END)
     });
     let tail = summarize(TAIL.name, &answers);
-    let [reload, expiry, snapshot] = [RELOAD - 1..RELOAD + 2, RELOAD + 2..SNAPSHOT - 1, SNAPSHOT - 1..END]
-        .map(|seconds| slowest(&answers, seconds));
-    println!(
-        "The slowest around the reload: {reload:.1} ms; expiry: {expiry:.1}; the snapshot: {snapshot:.1}"
-    );
+    let [reload, expiry] =
+        [RELOAD - 1..RELOAD + 2, RELOAD + 2..END].map(|seconds| slowest(&answers, seconds));
+    println!("The slowest around the reload: {reload:.1} ms; while keys expire: {expiry:.1}");
 
     let saved = std::fs::metadata(node.file("state/counts")).expect("a snapshot").len();
     let keys = node.metric(r#"stats_keys{db="Hour"}"#);

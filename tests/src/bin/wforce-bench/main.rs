@@ -1,5 +1,6 @@
 //! The benchmark. The server under load gets one core, and the load the other.
 
+mod accounts;
 mod attack;
 mod cluster;
 mod growth;
@@ -9,9 +10,11 @@ mod memory;
 mod offline;
 mod overload;
 mod pace;
+mod parallel;
 mod plot;
 mod scale;
 mod servers;
+mod size;
 mod speed;
 mod table;
 mod trackalert;
@@ -37,8 +40,11 @@ const COMPARED: [Part; 5] = [
     ("attack", attack::run),
     ("latency", latency::run),
 ];
-const OURS_ALONE: [Part; 6] = [
+const OURS_ALONE: [Part; 9] = [
     ("growth", growth::run),
+    ("size", size::run),
+    ("parallel", parallel::run),
+    ("stores", trackalert::stores),
     ("overload", overload::run),
     ("trackalert", trackalert::run),
     ("search", offline::indexing),

@@ -1,10 +1,12 @@
-//! trackalert on one core, with its embedded store.
+//! trackalert on one core.
 
 use std::ops::Range;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use wforce_tests::{Daemon, PATIENCE, Receiver, binary, project_file, wait_until};
+use wforce_model::Timestamp;
+use wforce_tests::{Daemon, PATIENCE, Receiver, Redis, binary, project_file, wait_until};
 
 use crate::measure::{cpu_micros, millis, peak_mb, percentile};
 use crate::pace::{Clients, failures, timetable};
@@ -120,16 +122,74 @@ fn alert_delay(tracker: &Daemon, hook: &Receiver, accounts: u32) {
     );
 }
 
-pub(crate) fn run(_: &Subject) {
-    let (hook, places) = (Receiver::default(), project_file("tests/data/places.mmdb"));
+/// `more` are further settings.
+fn start(hook: &Receiver, more: &str) -> Daemon {
     // With one day of learning, every login after an account's first is scored.
     let config = format!(
-        "setStateDir('state') require('config.trackalert_config').initConfig({{ learning_days = 1,
+        "setStateDir('state') require('config.trackalert_config').initConfig({{ learning_days = 1, {more}
            geoip = {{ city = '{}' }}, alerts = {{ webhook = {{ url = '{}', secret = 'bench' }} }} }})",
-        places.display(),
+        project_file("tests/data/places.mmdb").display(),
         hook.url
     );
-    let tracker = daemon("trackalert", &binary("trackalert"), "0", &config);
+    daemon("trackalert", &binary("trackalert"), "0", &config)
+}
+
+/// Twenty logins a day for 90 days, in turn at home, at work and on a phone.
+fn disk_an_account(name: &str, phone_address: fn(u32) -> u32) {
+    let (hook, accounts, now) = (Receiver::default(), scaled(50), Timestamp::now().secs());
+    let tracker = start(&hook, "");
+    let login = |n: u32| {
+        let (account, turn) = (n % accounts, n / accounts);
+        let (day, place) = (turn / 20, turn as usize % 3);
+        let subscriber = [0, 1, 2 + phone_address(day)][place];
+        let body = json!({
+            "login": format!("user{account}@example.org"), "remote": format!("2001:db8:{account:x}:{subscriber:x}::1"),
+            "device_id": DEVICES[place], "protocol": "imap", "success": true, "t": now - u64::from(1800 - turn) * 4300,
+        });
+        request("POST /?command=report", &body.to_string())
+    };
+    pipeline(&tracker, 0..accounts * 1800, login);
+    wait_for_queue(&tracker, 0);
+    // All of these reports have come today. A real store has the marks of only one day in ninety.
+    let sql = "SELECT sum(iif(name = 'marks', pgsize / 90, pgsize)) FROM dbstat";
+    let (_, bytes) =
+        wforce_tests::run(Command::new("sqlite3").arg(tracker.file("state/history.sqlite")).arg(sql), "");
+    println!("An account {name}: {:.1} kB", bytes.trim().parse::<f64>().unwrap() / 1e3 / f64::from(accounts));
+}
+
+/// Redis shares the other core with the load.
+fn on_redis() {
+    let (hook, redis) = (Receiver::default(), Redis::start());
+    redis.cli(&["config", "set", "appendonly", "no", "save", ""]);
+    let (port, password) = (redis.0.port, Redis::PASSWORD);
+    let tracker = start(
+        &hook,
+        &format!("redis = {{ redis_enabled = true, redis_port = {port}, redis_password = '{password}' }},"),
+    );
+    let accounts = fill(&tracker, 0..scaled(100_000));
+    let (count, before, started) =
+        (scaled(BURST), [cpu_micros(&tracker), cpu_micros(&redis.0)], Instant::now());
+    pipeline(&tracker, 0..count, |place| usual_report(place as usize, accounts));
+    wait_for_queue(&tracker, 0);
+    let per_second = f64::from(count) / started.elapsed().as_secs_f64();
+    let [own, server] = [cpu_micros(&tracker) - before[0], cpu_micros(&redis.0) - before[1]]
+        .map(|micros| micros / f64::from(count));
+    let kilobytes = peak_mb(&redis.0) * 1e3 / f64::from(accounts);
+    println!(
+        "Redis, {accounts} accounts: {per_second:.0} reports a second; {own:.0} µs each in trackalert and {server:.0} in \
+         Redis, which has {kilobytes:.1} kB for an account with one place"
+    );
+}
+
+pub(crate) fn stores(_: &Subject) {
+    disk_an_account("with three fixed addresses", |_| 0);
+    disk_an_account("whose phone has a new address every day", |day| day);
+    on_redis();
+}
+
+pub(crate) fn run(_: &Subject) {
+    let hook = Receiver::default();
+    let tracker = start(&hook, "");
     let mut accounts = 0;
     for wanted in [10_000, 1_000_000] {
         accounts = fill(&tracker, accounts..scaled(wanted));

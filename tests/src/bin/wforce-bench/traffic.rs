@@ -30,6 +30,10 @@ fn tuple(account: u32, remote: Ipv4Addr) -> String {
     )
 }
 
+pub(crate) fn allow(account: u32, remote: Ipv4Addr) -> Vec<u8> {
+    request("POST /?command=allow", &format!("{{{}}}", tuple(account, remote)))
+}
+
 pub(crate) fn report(account: u32, remote: Ipv4Addr, success: bool) -> Vec<u8> {
     request("POST /?command=report", &format!(r#"{{{},"success":{success}}}"#, tuple(account, remote)))
 }
@@ -38,7 +42,7 @@ pub(crate) fn report(account: u32, remote: Ipv4Addr, success: bool) -> Vec<u8> {
 pub(crate) fn usual_request(place: usize, accounts: u32) -> Vec<u8> {
     let account = (place / 2 * 48_271 % accounts as usize) as u32;
     match place % 2 {
-        0 => request("POST /?command=allow", &format!("{{{}}}", tuple(account, home_address(account)))),
+        0 => allow(account, home_address(account)),
         _ => report(account, home_address(account), !(place / 2).is_multiple_of(5)),
     }
 }
