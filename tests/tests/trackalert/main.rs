@@ -9,6 +9,7 @@ mod incidents;
 mod mail;
 mod outages;
 mod pair;
+mod proxy;
 mod recovery;
 mod site;
 mod story;
