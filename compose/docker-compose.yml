@@ -19,6 +19,11 @@ x-our-image: &our-image
   read_only: true
   tmpfs: [/tmp]
 
+# The image's health check is for daemons.
+x-job: &job
+  <<: [*our-image, *container]
+  healthcheck: { disable: true }
+
 x-often: &often { interval: 5s, timeout: 5s, retries: 6, start_period: 30s }
 x-slow-start: &slow-start { interval: 10s, timeout: 10s, retries: 6, start_period: 5m }
 
@@ -61,7 +66,7 @@ x-node-environment: &node-environment
 
 services:
   secrets:
-    <<: [*our-image, *container]
+    <<: *job
     pull_policy: missing
     build:
       context: ..
@@ -70,13 +75,18 @@ services:
         RUST_IMAGE: ${RUST_IMAGE:-rust:1.95.0-slim-bookworm}
         DEBIAN_IMAGE: ${DEBIAN_IMAGE:-debian:12.13-slim}
     entrypoint: [bash, /setup/generate-secrets]
-    # New volumes belong to root.
+    # New volumes belong to root, and a checkout that only its owner can read must not stop it from saying so.
     user: "0:0"
-    cap_add: [CHOWN]
+    cap_add: [CHOWN, DAC_OVERRIDE]
     network_mode: none
     environment:
       SECRETS: /secrets
+      CHECKOUT: /checkout
+      GEOIP_FILE: /geoip/city.mmdb
+      GEOIP_SOURCE: ${GEOIP_FILE:-../tests/data/places.mmdb}
     volumes:
+      - .:/checkout:ro
+      - *geoip
       - ./setup:/setup:ro
       - secrets:/secrets/all
       - secrets-daemons:/secrets/daemons
@@ -209,7 +219,7 @@ services:
       test: [CMD-SHELL, "curl -sS --noproxy '*' http://127.0.0.1:9200 | grep -q 'missing authentication credentials'"]
 
   search-users:
-    <<: [*our-image, *container]
+    <<: *job
     command: [bash, /setup/add-search-users]
     depends_on: { elasticsearch: *healthy }
     environment:
@@ -238,7 +248,7 @@ services:
       test: [CMD, curl, -fsS, --noproxy, "*", "http://127.0.0.1:5601/api/status"]
 
   dashboards:
-    <<: [*our-image, *container]
+    <<: *job
     command: [bash, /setup/import-dashboards]
     depends_on: { kibana: *healthy }
     environment:
@@ -312,7 +322,7 @@ services:
       test: [CMD, doveadm, -c, /etc/dovecot/dovecot.conf, service, status, imap-login]
 
   demo-traffic:
-    <<: [*our-image, *container]
+    <<: *job
     profiles: [demo]
     command: [bash, /demo-traffic]
     init: true

@@ -84,6 +84,11 @@ impl Process {
         TcpStream::connect(("127.0.0.1", self.port)).is_ok()
     }
 
+    /// From its start until it has been waited for.
+    pub fn is_running(&self) -> bool {
+        self.child.is_some()
+    }
+
     pub fn id(&self) -> u32 {
         self.child.as_ref().unwrap().id()
     }

@@ -9,25 +9,25 @@ use wforce_tests::{PATIENCE, http, wait_until};
 
 use crate::runner::Stack;
 
-fn metric(stack: &Stack, series: &str) -> f64 {
+pub(crate) fn metric(stack: &Stack, series: &str) -> f64 {
     let metrics = stack.send("haproxy:8404", &[], "GET /metrics", "");
     metrics.text().lines().find_map(|line| line.strip_prefix(series)).unwrap().trim().parse().unwrap()
 }
 
-fn wait_for_nodes(stack: &Stack, count: u8) {
+pub(crate) fn wait_for_nodes(stack: &Stack, count: u8) {
     let series = r#"haproxy_backend_active_servers{proxy="nodes"}"#;
     wait_until(&format!("{count} nodes in service"), || metric(stack, series) == f64::from(count));
 }
 
 #[derive(Default)]
-struct Load {
+pub(crate) struct Load {
     answered: AtomicUsize,
-    is_over: AtomicBool,
+    pub is_over: AtomicBool,
 }
 
 impl Load {
     /// Logs in on one connection, as Dovecot does. Any answer but 200 fails the test.
-    fn log_in(&self, port: u16, credentials: &str) {
+    pub(crate) fn log_in(&self, port: u16, credentials: &str) {
         let (stream, give_up) = (http::connect(port), Instant::now() + PATIENCE);
         while !self.is_over.load(Relaxed) && Instant::now() < give_up {
             let body =
@@ -43,7 +43,7 @@ impl Load {
         }
     }
 
-    fn wait_for_more(&self) {
+    pub(crate) fn wait_for_more(&self) {
         let goal = self.answered.load(Relaxed) + 100;
         wait_until("more answers", || self.answered.load(Relaxed) >= goal);
     }

@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
 use serde_json::json;
-use wforce_tests::{Process, Receiver, binary, free_port, http, project_file, run};
+use wforce_tests::{Process, Receiver, as_root, binary, free_port, http, project_file, run};
 
 use crate::read;
 
@@ -156,4 +157,105 @@ fn the_image_names_what_is_wrong_with_its_variables() {
         daemon.spawn();
         assert!(!daemon.wait().success() && daemon.log().contains(cause), "{}", daemon.log());
     }
+}
+
+/// Runs the Dockerfile's health check.
+fn is_healthy(container: &Process) -> bool {
+    let words = instructions("HEALTHCHECK").concat();
+    let [path]: [String; 1] = serde_json::from_str(words.last().unwrap()).unwrap();
+    exec(container, &[container.file(&format!("root{path}")).to_str().unwrap()]).0
+}
+
+#[test]
+fn the_image_starts_with_the_arguments_of_weakforceds_and_is_healthy_while_it_serves() {
+    let cases: [(&str, &str, &[&str]); 4] = [
+        ("WFORCE", "", &["wfwrapper"]),
+        ("WFORCE", "", &["/usr/bin/wfwrapper", "-v"]),
+        ("TRACKALERT", "1", &["wfwrapper"]),
+        ("TRACKALERT", "", &["trackalert", "-D"]),
+    ];
+    for (prefix, choice, arguments) in cases {
+        let mut daemon =
+            container(prefix, &[(&format!("{prefix}_HTTP_PASSWORD"), "p"), ("TRACKALERT", choice)]);
+        daemon.command.args(arguments);
+        daemon.start();
+        daemon.write("root/proc/1/cmdline", fs::read(format!("/proc/{}/cmdline", daemon.id())).unwrap());
+        assert_eq!(post(&daemon, "p", "report", 1).code(), 200);
+        assert!(is_healthy(&daemon), "{arguments:?}");
+        daemon.kill();
+        assert!(!is_healthy(&daemon), "{arguments:?}");
+    }
+}
+
+#[test]
+fn the_health_check_takes_another_address_and_fails_until_the_daemon_is_ready() {
+    let daemon = Receiver::default();
+    let container = container("WFORCE", &[("HEALTH_URL", daemon.url.trim_end_matches('/'))]);
+    for (status, expected) in [(503, false), (200, true), (401, true)] {
+        daemon.answer_with(Some(status));
+        assert_eq!(is_healthy(&container), expected, "{status}");
+    }
+    assert_eq!(daemon.attempts()[0].first_line, "GET /command/readyz HTTP/1.1");
+}
+
+#[test]
+fn the_label_and_the_tag_have_the_version_of_the_daemons() {
+    let version = env!("CARGO_PKG_VERSION");
+    assert!(
+        instructions("LABEL").concat().contains(&format!("org.opencontainers.image.version=\"{version}\""))
+    );
+    assert_eq!(crate::compose_file::load(&[])["services"]["secrets"]["image"], format!("wforce:{version}"));
+}
+
+/// Like `docker run --user`, on a new volume.
+fn container_of(uid: u32, gid: u32) -> Process {
+    let mut node = container("WFORCE", &[("WFORCE_HTTP_PASSWORD", "p")]);
+    let dockerfile = read("compose/Dockerfile");
+    let make_volume = dockerfile.split("&& ").find(|step| step.starts_with("install -d -o")).unwrap();
+    let make_volume = make_volume.trim_end_matches([' ', '\\', '\n']).replace(" /var", " root/var");
+    // Copies, as the other user may have no way into the checkout.
+    let script = format!(
+        "rm root/usr/bin/[!w]* && mv root links && cp -rL links root && chmod -R a+rX . && {make_volume}"
+    );
+    assert_eq!(
+        run(Command::new("sh").args(["-c", &script]).current_dir(node.file("")), ""),
+        (true, "".into())
+    );
+    node.command.uid(uid).gid(gid).current_dir("/");
+    node
+}
+
+#[test]
+fn any_uid_of_group_0_keeps_its_state_and_others_are_told_whose_the_folder_must_be() {
+    as_root(|| {
+        let mut node = container_of(12345, 0);
+        node.start();
+        (0..10).for_each(|guess| assert_eq!(post(&node, "p", "report", guess).code(), 200));
+        node.stop();
+        node.start();
+        assert_eq!(post(&node, "p", "allow", 0).json()["status"], -1);
+        node.stop();
+
+        // The first may not enter the folder, and the second may not read what is in it.
+        for (uid, gid) in [(23456, 23456), (34567, 0)] {
+            node.command.uid(uid).gid(gid);
+            node.spawn();
+            assert!(!node.wait().success());
+            assert!(node.log().contains(&format!("must belong to uid {uid}")), "{}", node.log());
+        }
+        let log = node.log();
+        let cure = log.lines().last().unwrap().split_once("run: ").unwrap().1;
+        assert!(run(Command::new("sh").args(["-c", cure]), "").0);
+        node.start();
+        assert_eq!(post(&node, "p", "allow", 0).json()["status"], -1);
+        assert!(!node.log().contains("damaged"));
+        node.stop();
+
+        // A configuration that keeps no state is only warned.
+        node.write("root/etc/wforce/wforce.conf", format!("webserver('127.0.0.1:{}', 'p')", node.port));
+        assert!(run(Command::new("chmod").args(["-R", "a+rX"]).arg(node.file("root/etc")), "").0);
+        node.command.uid(45678).gid(45678);
+        node.start();
+        assert!(node.log().contains("must belong to uid 45678"));
+    });
 }

@@ -1,4 +1,4 @@
-//! The files in `compose/`, run as plain processes, since the tests have no Docker engine.
+//! The files in `compose/` and the units, run as plain processes, since the tests have no Docker engine and no systemd.
 
 mod compose_file;
 mod demo;
@@ -7,9 +7,12 @@ mod image;
 mod kibana;
 mod logstash;
 mod monitoring;
+mod prepare;
 mod runner;
 mod saved_objects;
 mod setup;
+mod units;
+mod update;
 
 use serde_json::Value;
 

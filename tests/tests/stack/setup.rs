@@ -4,14 +4,16 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::Path;
+use std::process::Command;
 
 use serde_json::json;
 use wforce_tests::http::{self, Message};
-use wforce_tests::{Receiver, run};
+use wforce_tests::{Process, Receiver, project_file, run};
 
-use crate::read;
 use crate::runner::Stack;
+use crate::{compose_file, items, members, read, text};
 
 fn secrets(stack: &Stack) -> BTreeSet<String> {
     let names = fs::read_dir(stack.volume("secrets")).unwrap().map(|entry| entry.unwrap().file_name());
@@ -34,6 +36,39 @@ fn secrets_are_made_once_differ_and_are_shown_only_on_request() {
     let (_, shown) = run(stack.command("secrets").arg("show"), "");
     assert!(shown.contains(&format!("helpdesk  {}\n", stack.secret("helpdesk"))), "{shown}");
     assert!(!shown.contains(&stack.secret("key")));
+}
+
+#[test]
+fn after_a_checkout_with_umask_077_the_first_service_names_the_files_and_the_cure() {
+    let (stack, folder) = (Stack::new(), Process::new("true"));
+    let sh = |script: &str, place: &str| {
+        let mut shell = Command::new("bash");
+        shell.args(["-ec", script]).arg(project_file("")).current_dir(folder.file(place));
+        assert_eq!(run(&mut shell, ""), (true, String::new()));
+    };
+    sh(
+        r#"umask 077; cp -r "$0/compose" .; mkdir -p tests/data; cp "$0/tests/data/places.mmdb" tests/data"#,
+        "",
+    );
+    let mut first = stack.command("secrets");
+    first.env("CHECKOUT", folder.file("compose")).env("GEOIP_FILE", folder.file("tests/data/places.mmdb"));
+    let (is_done, said) = run(&mut first, "");
+    assert!(!is_done && said.contains(" redis/redis.conf "), "{said}");
+    sh(said.lines().last().unwrap(), "compose");
+    assert!(run(&mut first, "").0);
+
+    let config = compose_file::load(&[]);
+    for (name, service) in members(&config["services"]).filter(|(name, _)| *name != "secrets") {
+        for mount in items(&service["volumes"]).filter(|mount| mount["type"] == "bind") {
+            let path = Path::new(text(&mount["source"])).strip_prefix(project_file("")).unwrap();
+            let copy = fs::metadata(folder.file("").join(path)).unwrap();
+            let is_the_daemons_own =
+                copy.uid() == 1000 && (path.ends_with("wforce") || path.starts_with("tests"));
+            assert!(copy.mode() & 0o004 != 0 || is_the_daemons_own, "{name} cannot read {path:?}");
+        }
+    }
+    // Without this, root could not read even the script.
+    assert!(items(&config["services"]["secrets"]["cap_add"]).any(|name| name == "DAC_OVERRIDE"));
 }
 
 #[test]
