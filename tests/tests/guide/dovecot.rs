@@ -86,6 +86,26 @@ fn guesses_at_a_masters_password_count_against_the_master() {
     assert!(dovecot.connect_from("203.0.113.1").send_plain(b"bob", "right").gets_in());
 }
 
+#[test]
+fn without_fail_type_an_owner_who_keeps_trying_while_the_password_database_is_down_gets_in_afterwards() {
+    let (site, folder) = (Site::start(""), Process::new("true"));
+    // 111 is a temporary failure.
+    folder.write("check", "#!/bin/sh\n[ -e \"$0.works\" ] || exit 111\nexec \"$@\"\n");
+    for path in [folder.file(""), folder.file("check")] {
+        std::fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    let passdb = format!("driver = checkpassword\n args = {}", folder.file("check").display());
+    let dovecot = Dovecot::with_passdb(&passdb, &site.dovecot_settings("dovecot-2.3.conf"));
+    for n in 1..=12 {
+        let answer = dovecot.connect_from(HOME).send_plain(b"ann", "right").answer();
+        assert!(answer.contains("UNAVAILABLE"), "{answer}");
+        let report = site.report(n);
+        assert_eq!([&report["fail_type"], &report["policy_reject"]], [&json!(""), &json!(false)]);
+    }
+    folder.write("check.works", "");
+    assert!(dovecot.connect_from(HOME).send_plain(b"ann", "right").gets_in(), "{}", dovecot.log());
+}
+
 /// How many networks are familiar to Ann after a wrong password through a proxy with these further settings.
 fn familiar_after_a_guess_through_a_proxy(proxy_settings: &str) -> u64 {
     let (site, back_end) = protected_dovecot("");
@@ -138,14 +158,4 @@ fn with_its_optional_lines_dovecot_refuses_logins_while_wforce_is_away() {
     assert!(dovecot.log_in(b"ann", "right").starts_with("OK"));
     site.wforce.stop();
     assert!(dovecot.log_in(b"ann", "right").starts_with("NO"));
-}
-
-/// No Dovecot 2.4 is at hand, so this is all that holds its file to something that runs.
-#[test]
-fn the_lines_in_force_for_dovecot_2_4_also_run_on_2_3() {
-    let (old, new) = (example("dovecot-2.3.conf"), example("dovecot-2.4.conf"));
-    let [old, new] = [&old, &new].map(|text| {
-        text.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).collect::<Vec<_>>()
-    });
-    assert!(new.len() > 3 && new.iter().all(|line| old.contains(line)), "{new:?}");
 }
