@@ -1,8 +1,10 @@
 use std::fs;
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
+use std::os::unix::process::CommandExt;
 
+use nix::sys::signal::Signal;
 use serde_json::json;
-use wforce_tests::{Daemon, project_file, run, wait_until};
+use wforce_tests::{Daemon, PROBE, as_root, binary, project_file, run, wait_until};
 
 const STATE: &str = "setStateDir('state')";
 
@@ -33,10 +35,21 @@ fn counts_survive_a_stop_and_list_changes_survive_a_crash() {
 fn counts_are_saved_while_it_runs() {
     let mut node = Daemon::probe(STATE);
     node.fail("ann", "192.0.2.1", 1);
-    wait_until("a snapshot", || node.file("state/counts").exists());
+    let len = |node: &Daemon| fs::metadata(node.file("state/counts")).map_or(0, |file| file.len());
+    node.lua("for n = 1, 2000 do db:twAdd(n, 'count', 1) end");
+    wait_until("a snapshot", || len(&node) > 40_000);
     node.kill();
+    // A crash in the middle of a save leaves the start of one.
+    let whole = fs::read(node.file("state/counts")).unwrap();
+    node.write("state/counts", [&whole[..], &[99, 0, 0, 0, 1, 2, 3, 4, 5]].concat());
     node.start();
-    assert_eq!(node.counts("ann")["count"], 1);
+    node.lua("db:twReset('ann') db:twAdd(7, 'count', 1)");
+    wait_until("the changes", || len(&node) > whole.len() as u64 + 9);
+    node.kill();
+    assert!(len(&node) < whole.len() as u64 + 1000, "more was saved than has changed");
+    node.start();
+    assert_eq!(node.lua("return db:twGet('ann', 'count'), db:twGet(7, 'count'), db:twGetSize()"), "0|2|2000");
+    assert_eq!(set_aside(&node).len(), 0);
 }
 
 #[test]
@@ -52,10 +65,10 @@ fn a_damaged_snapshot_is_kept_and_the_one_before_it_is_used() {
         (fs::read(node.file("state/counts")).unwrap(), fs::read(node.file("state/counts.previous")).unwrap());
     let mut flipped = whole.clone();
     flipped[whole.len() - 20] ^= 1;
-    for damaged in [flipped, whole[..whole.len() - 3].to_vec(), b"wforce counts 9\n".to_vec(), Vec::new()] {
+    for damaged in [flipped, whole[..whole.len() - 3].to_vec(), b"another program's file".to_vec(), Vec::new()] {
         node.write("state/counts", &damaged);
         node.start();
-        assert_eq!(node.counts("ann")["count"], 1);
+        assert_eq!(node.counts("ann")["count"], 2);
         node.fail("bob", "192.0.2.1", 1);
         node.stop();
         assert!(set_aside(&node).contains(&damaged));
@@ -81,16 +94,12 @@ fn a_damaged_line_costs_one_entry() {
 }
 
 #[test]
-fn a_full_disk_is_reported_stops_no_login_and_spoils_no_file() {
+fn a_full_disk_is_reported_stops_no_login_and_fails_the_stop() {
     let mut node = Daemon::probe(STATE);
-    node.fail("ann", "192.0.2.1", 1);
     node.block("old");
-    node.stop();
-    // Every write to this device fails for lack of space.
-    let fill = |node: &Daemon, name: &str| symlink("/dev/full", node.file(name)).unwrap();
+    fs::remove_file(node.file("state/lists")).unwrap();
     // A folder in the way fails every attempt, until it is removed.
     fs::create_dir(node.file("state/lists.new")).unwrap();
-    node.start();
     let answer = node.post("addBLEntry", json!({ "login": "new", "expire_secs": 600 }));
     assert!(
         answer.code() == 500 && answer.text().contains("in force, but not yet stored"),
@@ -100,16 +109,74 @@ fn a_full_disk_is_reported_stops_no_login_and_spoils_no_file() {
     assert_eq!([node.allow("new", "")["status"].take(), node.allow("ann", "")["status"].take()], [-1, 0]);
     fs::remove_dir(node.file("state/lists.new")).unwrap();
     node.wait_for_log("saving the lists works again");
+    fs::create_dir(node.file("state/counts.new")).unwrap();
     node.fail("ann", "192.0.2.1", 2);
-    fill(&node, "state/counts.new");
-    node.stop();
-    node.wait_for_log("No space left on device");
+    node.signal(Signal::SIGTERM);
+    assert!(!node.wait().success());
+    node.wait_for_log("stopped without saving everything");
     node.start();
-    assert_eq!(
-        (node.counts("ann")["count"].take(), node.blocked()),
-        (1.into(), vec!["old".into(), "new".into()])
-    );
+    assert_eq!(node.blocked(), ["old", "new"]);
     assert_eq!(node.log().matches("saving the lists is failing").count(), 1);
+}
+
+#[test]
+fn changes_are_still_added_when_there_is_no_room_for_a_second_copy() {
+    let mut node = Daemon::probe(STATE);
+    node.fail("ann", "192.0.2.1", 1);
+    node.block("old");
+    node.stop();
+    // Every write to this device fails for lack of space.
+    ["state/counts.new", "state/lists.new"].into_iter().for_each(|name| symlink("/dev/full", node.file(name)).unwrap());
+    node.start();
+    node.fail("ann", "192.0.2.1", 2);
+    node.block("new");
+    node.stop();
+    node.start();
+    assert_eq!((node.counts("ann")["count"].take(), node.blocked()), (2.into(), vec!["old".into(), "new".into()]));
+}
+
+#[test]
+fn a_file_of_a_later_version_stays_untouched_and_fails_the_start() {
+    for (daemon, name, first_line) in [
+        ("wforce", "counts", "wforce counts 3\n"),
+        ("wforce", "lists", "wforce lists 2\n"),
+        ("wforce", "history", "wforce history 2\n"),
+        ("trackalert", "waiting", "trackalert waiting reports 2\n"),
+    ] {
+        let (mut node, file) = (Daemon::prepare(daemon, &["-D"], STATE), format!("state/{name}"));
+        node.write(&file, first_line);
+        let (has_started, said) = run(&mut node.command, "");
+        assert!(!has_started && said.contains(&format!("{name}: a later version has written it. Run that")), "{said}");
+        assert!(fs::read(node.file(&file)).unwrap() == first_line.as_bytes() && set_aside(&node).is_empty());
+    }
+}
+
+#[test]
+fn root_leaves_files_to_the_folders_owner_and_an_unreadable_one_fails_the_start() {
+    const NOBODY: u32 = 65_534;
+    as_root(|| {
+        let mut node = Daemon::prepare("wforce", &["-D"], &format!("{PROBE} {STATE}"));
+        fs::create_dir(node.file("state")).unwrap();
+        chown(node.file("state"), Some(NOBODY), Some(NOBODY)).unwrap();
+        node.start();
+        node.block("eve");
+        node.fail("ann", "192.0.2.1", 1);
+        node.stop();
+        assert!(fs::read_dir(node.file("state")).unwrap().all(|file| file.unwrap().metadata().unwrap().uid() == NOBODY));
+
+        // The build folder may be closed to other users.
+        fs::copy(binary("wforce"), node.file("wforce")).unwrap();
+        fs::set_permissions(node.file(""), fs::Permissions::from_mode(0o755)).unwrap();
+        let mut command = std::process::Command::new("sh");
+        command.args(["-c", "exec ./wforce -D -C wforce.conf"]).current_dir(node.file("")).uid(NOBODY).gid(NOBODY);
+        node.command = command;
+        chown(node.file("state/lists"), Some(0), None).unwrap();
+        let (has_started, said) = run(&mut node.command, "");
+        assert!(!has_started && said.contains("Permission denied") && said.contains("chown -R nobody"), "{said}");
+        chown(node.file("state/lists"), Some(NOBODY), None).unwrap();
+        node.start();
+        assert_eq!((node.blocked(), set_aside(&node).len()), (vec!["eve".into()], 0));
+    });
 }
 
 #[test]
@@ -126,7 +193,7 @@ fn the_stored_sample_of_version_1_opens_whole() {
     let config =
         "newStringStatsDB('Long', 2147483647, 2, { sum = 'int', distinct = 'hll', tally = 'countmin' })
                   long = getStringStatsDB('Long')";
-    let mut node = Daemon::prepare("wforce", &["-D"], &format!("{} {STATE} {config}", wforce_tests::PROBE));
+    let mut node = Daemon::prepare("wforce", &["-D"], &format!("{} {STATE} {config}", PROBE));
     for name in ["counts", "lists"] {
         node.write(
             &format!("state/{name}"),

@@ -50,7 +50,7 @@ fn opens_whole(stores: Stores, load: impl Fn(&Site)) {
         json!({ "192.0.2.0/24": "familiar", "203.0.113.0/24": "denied" })
     );
     assert_eq!(column(&site.ask("getDevices", "ann")["devices"], "days"), json!([0, 14]));
-    assert_eq!(site.ask("getLogins", "ann")["logins"].as_array().unwrap().len(), 16);
+    assert_eq!(site.count_attempts("ann"), 16);
 
     assert!(site.hook.wait_for("alert", 3).iter().any(|delivery| delivery.json() == alerts[2]));
     assert_eq!(site.hook.first("user_confirmation")["login"], "cat");

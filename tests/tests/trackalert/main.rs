@@ -2,6 +2,7 @@
 
 mod configuration;
 mod daemon;
+mod embedded;
 mod formats;
 mod history;
 mod inbox;
@@ -11,6 +12,7 @@ mod outages;
 mod pair;
 mod proxy;
 mod recovery;
+mod redis_sites;
 mod site;
 mod story;
 mod suite;

@@ -18,7 +18,7 @@ fn wait_for_the_outage(site: &Site) {
 fn assert_caught_up(site: &Site) {
     assert_eq!(site.hook.first("alert")["remote"], JAPAN);
     site.wait_until_idle();
-    assert_eq!(site.ask("getLogins", "ann")["logins"].as_array().unwrap().len(), 15);
+    assert_eq!(site.count_attempts("ann"), 15);
     assert_eq!((site.hook.accepted("alert").len(), site.tracker.metric("store_failing")), (1, 0.0));
 }
 

@@ -173,6 +173,13 @@ impl Site {
         self.tracker.call(command, json!({ "login": name }))
     }
 
+    /// With those that share a row.
+    #[track_caller]
+    pub(crate) fn count_attempts(&self, name: &str) -> u64 {
+        let rows = self.ask("getLogins", name)["logins"].take();
+        rows.as_array().unwrap().iter().map(|row| row["repeats"]["count"].as_u64().unwrap_or(1)).sum()
+    }
+
     /// The state of each of the account's `devices` or `networks`, by its name.
     #[track_caller]
     pub(crate) fn states(&self, name: &str, kind: &str) -> Value {

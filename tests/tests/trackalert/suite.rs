@@ -29,6 +29,7 @@ on_every_arrangement! {
     a_report_that_comes_twice_counts_once,
     answers_are_stored_and_teach_the_model,
     the_reports_list_abusive_addresses_and_compromised_logins,
+    polls_share_a_row_and_what_is_new_in_any_way_gets_its_own,
     the_help_desk_sees_an_account_and_forgets_a_device,
     alerts_are_paged_searched_and_filtered,
     an_address_shows_the_accounts_that_it_got_into,
@@ -130,7 +131,7 @@ fn a_report_that_comes_twice_counts_once(stores: Stores) {
     site.tracker.start();
     site.report(reports);
     assert_eq!([PROCESSED, REPEATED].map(|series| site.tracker.metric(series)), [0.0, 16.0]);
-    assert_eq!(site.ask("getLogins", "ann")["logins"].as_array().unwrap().len(), 16);
+    assert_eq!(site.count_attempts("ann"), 16);
     assert_eq!(site.run_report("abusive_ips")["entries"], json!([{ "remote": BRAZIL, "failures": 1 }]));
     site.tracker.stop();
     assert_eq!(
@@ -216,6 +217,21 @@ fn the_reports_list_abusive_addresses_and_compromised_logins(stores: Stores) {
     assert_eq!(column(&logins["entries"], "confirmed"), json!([true, false]));
     assert_eq!(logins["entries"][1]["evidence"], json!([unanswered]));
     assert_eq!(site.hook.wait_for("abuse_report", 2)[1].json(), logins);
+}
+
+fn polls_share_a_row_and_what_is_new_in_any_way_gets_its_own(stores: Stores) {
+    let site = Site::start(stores, "");
+    // Within one second, so that no period ends among them.
+    let start = (now() - HOUR).floor();
+    let poll = |n: u32| with(login("ann", HOME, PHONE, 0.0), "t", start + f64::from(n) / 256.0);
+    let others = [("remote", json!("192.0.2.2")), ("protocol", json!("pop3")), ("device_id", json!(LAPTOP)), ("success", json!(false))];
+    site.report(others.map(|(field, value)| with(poll(0), field, value)).into_iter().chain((1..=128).rev().map(poll)));
+    let rows = site.ask("getLogins", "ann")["logins"].take();
+    if stores.search {
+        return assert_eq!(rows.as_array().unwrap().len(), 100, "a search server keeps every report");
+    }
+    assert_eq!([&rows[0]["t"], &rows[0]["repeats"]], [&json!(start + 0.5), &json!({ "count": 128, "first": start + 1.0 / 256.0 })]);
+    assert_eq!((rows.as_array().unwrap().len(), site.count_attempts("ann")), (5, 132));
 }
 
 fn the_help_desk_sees_an_account_and_forgets_a_device(stores: Stores) {
