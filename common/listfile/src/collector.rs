@@ -4,10 +4,9 @@ use ipnet::IpNet;
 use wforce_model::{Key, KeyKind, Timestamp, address, text};
 
 use crate::item::{Item, Options};
-use crate::remark::{Remark, Summary, quoted};
+use crate::remark::{MAX_REMARKS, Remark, Summary, quoted};
 use crate::{key, networks, reserved};
 
-const MAX_REMARKS: usize = 100;
 const MAX_REASON_BYTES: usize = 1024;
 
 /// An entry as a format found it.
@@ -83,6 +82,9 @@ impl<'a> Collector<'a> {
                 }
             },
             _ if self.options.is_feed => return Err(key::not_an_address(key)),
+            KeyKind::Login if !found.is_exported && key::is_pattern(key) => {
+                return Err(format!("{} looks like a wildcard, and the lists have none", quoted(key)));
+            }
             KeyKind::Login | KeyKind::Ja3 => self.hand_over(found, address::UNKNOWN.into(), key),
             KeyKind::IpLogin | KeyKind::IpJa3 => {
                 let name = if found.kind.has_ja3() { "JA3 hash" } else { "login" };

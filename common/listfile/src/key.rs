@@ -17,6 +17,11 @@ pub(crate) fn not_an_address(text: &str) -> String {
     format!("{} is not an address or a network", quoted(text))
 }
 
+/// Such as `*@example.org` or `@example.org`. Dovecot's `user*master` is a login.
+pub(crate) fn is_pattern(login: &str) -> bool {
+    login.starts_with(['*', '@']) || login.ends_with('*') || login.contains("*@") || login.contains("@*")
+}
+
 /// One key as a person types it: an address, a network, a login, or `ADDRESS:LOGIN`.
 ///
 /// A mistyped address is an error, never a login. A number after an address is a port if it can be one.

@@ -18,7 +18,8 @@ pub use decode::NotAList;
 pub use export::{CSV_HEADER, csv_row};
 pub use item::{Item, Options};
 pub use key::{BadKey, parse_key};
-pub use remark::{Remark, Summary};
+pub use remark::{MAX_REMARKS, Remark, Summary};
+pub use reserved::is_too_wide;
 
 /// Finds out the file's format and hands each entry to `take`. An error comes before the first entry.
 pub fn read(bytes: &[u8], options: &Options, mut take: impl FnMut(Item)) -> Result<Summary, NotAList> {

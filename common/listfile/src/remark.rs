@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+/// Of each sort. The rest are only counted.
+pub const MAX_REMARKS: usize = 100;
 const MAX_QUOTED_CHARS: usize = 80;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -43,17 +43,21 @@ const PRIVATE: &str = "holds private addresses";
 const RESERVED: &str = "holds reserved addresses";
 const TOO_WIDE: &str = "is too wide";
 
+/// So large that it is probably a slip.
+pub fn is_too_wide(network: IpNet) -> bool {
+    network.prefix_len() < if network.addr().is_ipv4() { WIDEST_IPV4 } else { WIDEST_IPV6 }
+}
+
 /// Why `network` is left out, as the rest of a sentence about it.
 pub(crate) fn objection(network: IpNet) -> Option<&'static str> {
+    let width = is_too_wide(network).then_some(TOO_WIDE);
     match network {
         IpNet::V4(network) => SPECIAL_IPV4
             .iter()
             .find(|(special, _)| special.contains(&network) || network.contains(special))
             .map(|(_, why)| *why)
-            .or((network.prefix_len() < WIDEST_IPV4).then_some(TOO_WIDE)),
-        IpNet::V6(network) if GLOBAL_IPV6.contains(&network) => {
-            (network.prefix_len() < WIDEST_IPV6).then_some(TOO_WIDE)
-        }
+            .or(width),
+        IpNet::V6(network) if GLOBAL_IPV6.contains(&network) => width,
         IpNet::V6(network) => {
             let special = SPECIAL_IPV6.iter().find(|(special, _)| special.contains(&network));
             Some(special.map_or(RESERVED, |(_, why)| why))

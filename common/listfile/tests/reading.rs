@@ -114,6 +114,14 @@ fn reserved_networks_are_left_out_unless_they_are_wanted() {
 }
 
 #[test]
+fn a_wildcard_is_a_mistake_except_in_an_export() {
+    let logins = "ann*boss@a.example\n*@a.example\n@a.example\nann@*.example\nann*";
+    assert_eq!(outcome(logins), "login=ann*boss@a.example !2 !3 !4 !5");
+    assert_eq!(outcome("login,reason\n*@a.example,spam"), "!2");
+    assert_eq!(outcome("kind,key\nlogin,*@a.example"), "login=*@a.example");
+}
+
+#[test]
 fn a_feed_has_no_logins() {
     let (items, summary) = read_with("ann\nbob@example.org\n192.0.2.1", &Options { is_feed: true, ..FILE });
     assert_eq!((items.len(), summary.mistakes), (1, 2));

@@ -41,6 +41,25 @@ fn added_keys_are_spelt_as_allow_looks_for_them_and_can_be_found_and_removed() {
 }
 
 #[test]
+fn an_import_counts_a_key_once_and_names_each_wide_network_and_whitelisted_key() {
+    let node = Daemon::probe("setCanonicalize(string.lower)");
+    let import = |query: &str, file: &str| {
+        node.as_admin(&format!("POST /?command=importList&expire_secs=600&{query}"), file.as_bytes())
+    };
+    let refusal = import("list=white", "0.0.0.0/1\n192.0.2.1\n128.0.0.0/1\n");
+    assert!(refusal.code() == 400 && refusal.text().contains("line 1: 0.0.0.0/1 and line 3: 128.0.0.0/1"));
+
+    add(&node, "white", "ip", "192.0.2.0/24", 600);
+    let file =
+        "kind,key,expires\nlogin,Ann,\nlogin,ann,1h\nlogin,ANN,\niplogin,192.0.2.1:bob,\nip,::ffff:0:0/96,\n";
+    let answer = import("list=black", file).json();
+    assert_eq!(["entries", "added", "repeated", "kept_longer"].map(|name| &answer[name]), [5, 3, 2, 0]);
+    assert_eq!(rows(&answer["first_whitelisted"], &["line", "what"]), ["5 192.0.2.1:bob"]);
+    assert_eq!(rows(&answer["first_wide"], &["line", "what"]), ["6 0.0.0.0/0"]);
+    assert_eq!(import("list=black", "ann\n").json()["kept_longer"], 1);
+}
+
+#[test]
 fn pages_hold_each_entry_once_newest_first() {
     let node = Daemon::probe("");
     node.call("changeList", json!({ "list": "black", "add": logins(1000) }));

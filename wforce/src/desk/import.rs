@@ -1,28 +1,66 @@
 //! `importList`: a list file, as its source wrote it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
 use serde_json::{Value, json};
-use wforce_listfile::{Item, Options, Summary};
+use wforce_listfile::{Item, MAX_REMARKS, Options, Remark, Summary, is_too_wide};
 use wforce_lists::Color;
-use wforce_model::{BadInput, Key, KeyKind, Timestamp};
+use wforce_model::{BadInput, Key, KeyKind, Subject, Timestamp};
 use wforce_service::{Failure, Upload};
 
-use super::lists::color;
-use crate::asking::{Request, canonical_login};
+use super::lists::{color, whitelisting};
+use crate::asking::{Request, canonical};
 use crate::lists::Lists;
 use crate::settings::Settings;
 
 /// The widest private ranges are `10.0.0.0/8` and `fc00::/7`.
 const WIDEST_WHITELISTED: u8 = 7;
 
-/// For the entries that do not say so themselves.
-struct Defaults {
+struct Addition {
+    key: Key,
     seconds: u32,
-    reason: String,
+    reason: Option<String>,
+}
+
+/// A file's entries in their order, with each key once.
+#[derive(Default)]
+struct Additions {
+    distinct: Vec<Addition>,
+    places: HashMap<Key, usize>,
+}
+
+impl Additions {
+    /// Of two with one key, the longer counts. Returns whether the key is new.
+    fn push(&mut self, addition: Addition) -> bool {
+        let Some(&place) = self.places.get(&addition.key) else {
+            self.places.insert(addition.key.clone(), self.distinct.len());
+            self.distinct.push(addition);
+            return true;
+        };
+        if addition.seconds >= self.distinct[place].seconds {
+            self.distinct[place] = addition;
+        }
+        false
+    }
+}
+
+/// Entries that the user should know about.
+#[derive(Default)]
+struct Noted {
+    count: u64,
+    first: Vec<Remark>,
+}
+
+impl Noted {
+    fn push(&mut self, line: u32, key: &Key) {
+        self.count += 1;
+        if self.first.len() < MAX_REMARKS {
+            self.first.push(Remark { line, what: key.text().into() });
+        }
+    }
 }
 
 fn is_set(request: &Request, flag: &str) -> bool {
@@ -44,19 +82,17 @@ async fn read(request: &Request, keeps_reserved: bool) -> Result<(Summary, Vec<I
 fn add_all(
     lists: &Lists,
     color: Color,
-    items: Vec<Item>,
-    defaults: &Defaults,
+    additions: Vec<Addition>,
+    default_reason: &str,
     is_dry: bool,
     now: Timestamp,
 ) -> u64 {
     let mut added = 0;
-    for Item { kind, network, name, expires, reason, .. } in items {
-        let key = Key::of(kind, network, &name);
-        let seconds = expires.map_or(defaults.seconds, |end| end.since(now).as_secs_f64().ceil() as u32);
+    for Addition { key, seconds, reason } in additions {
         if lists.longer_entry(color, &key, seconds, now).is_none() {
             added += 1;
             if !is_dry {
-                lists.add_unlogged(color, &key, seconds, reason.as_ref().unwrap_or(&defaults.reason), now);
+                lists.add_unlogged(color, &key, seconds, reason.as_deref().unwrap_or(default_reason), now);
             }
         }
     }
@@ -65,14 +101,58 @@ fn add_all(
 
 /// One such line in a whitelist would end the protection.
 fn check_width(items: &[Item]) -> Result<(), BadInput> {
-    let is_too_wide =
-        |item: &&Item| item.kind == KeyKind::Ip && item.network.prefix_len() < WIDEST_WHITELISTED;
-    match items.iter().find(is_too_wide) {
-        Some(Item { line, network, .. }) => Err(BadInput(format!(
-            "line {line}: {network} would let a large part of the internet through; keep reserved ranges to allow it"
-        ))),
-        None => Ok(()),
+    let wide = items
+        .iter()
+        .filter(|item| item.kind == KeyKind::Ip && item.network.prefix_len() < WIDEST_WHITELISTED);
+    let named: Vec<_> =
+        wide.take(MAX_REMARKS).map(|Item { line, network, .. }| format!("line {line}: {network}")).collect();
+    if named.is_empty() {
+        return Ok(());
     }
+    Err(BadInput(format!(
+        "{} would let a large part of the internet through; keep reserved ranges to allow it",
+        named.join(" and ")
+    )))
+}
+
+/// What a file's entries amount to, once their logins are canonicalized.
+#[derive(Default)]
+struct Plan {
+    additions: Additions,
+    kinds: BTreeMap<&'static str, u64>,
+    /// How many keys the list does not have yet.
+    growth: usize,
+    wide: Noted,
+    whitelisted: Noted,
+}
+
+async fn plan(
+    lists: &Lists,
+    request: &Request,
+    color: Color,
+    items: Vec<Item>,
+    default_seconds: u32,
+) -> Result<Plan, Failure> {
+    let (mut plan, now) = (Plan::default(), request.now);
+    for Item { line, kind, network, name, expires, reason } in items {
+        tokio::task::consume_budget().await;
+        *plan.kinds.entry(kind.name()).or_default() += 1;
+        let subject = canonical(lists, request, Subject { kind, network, name }).await?;
+        let key = subject.key();
+        // The cast turns a date like 9999-12-31 into the longest lifetime that there is.
+        let seconds = expires.map_or(default_seconds, |end| end.since(now).as_secs_f64().ceil() as u32);
+        if !plan.additions.push(Addition { key: key.clone(), seconds, reason }) {
+            continue;
+        }
+        plan.growth += usize::from(lists[color].get(&key, now).is_none());
+        if kind == KeyKind::Ip && is_too_wide(network) {
+            plan.wide.push(line, &key);
+        }
+        if color == Color::Black && whitelisting(lists, &subject, now).is_some() {
+            plan.whitelisted.push(line, &key);
+        }
+    }
+    Ok(plan)
 }
 
 /// A file with a mistake adds nothing, unless its mistakes are to be skipped.
@@ -86,35 +166,27 @@ pub(super) async fn import(
         request.query("expire_secs").and_then(|text| text.parse().ok()).filter(|seconds| *seconds > 0);
     let seconds = seconds
         .ok_or_else(|| BadInput::field("expire_secs", format_args!("must be from 1 to {}", u32::MAX)))?;
-    let defaults = Defaults { seconds, reason: request.query("reason").unwrap_or_default().into() };
     // A whitelist is where private ranges belong.
-    let (summary, mut items) =
-        read(request, color == Color::White || is_set(request, "keep_reserved")).await?;
-
-    let (mut kinds, mut new) = (BTreeMap::<&str, u64>::new(), 0);
-    for item in &mut items {
-        *kinds.entry(item.kind.name()).or_default() += 1;
-        if item.kind.has_login() {
-            item.name = canonical_login(&lists, request, &item.name).await?;
-        }
-        let key = Key::of(item.kind, item.network, &item.name);
-        new += usize::from(lists[color].get(&key, request.now).is_none());
-        tokio::task::consume_budget().await;
-    }
+    let (summary, items) = read(request, color == Color::White || is_set(request, "keep_reserved")).await?;
     if color == Color::White && !is_set(request, "keep_reserved") {
         check_width(&items)?;
     }
     let max_len = request.running.settings.max_list_len;
-    if items.len() > max_len || lists[color].len() + new > max_len {
+    let is_cut = items.len() > max_len;
+    let Plan { additions, kinds, growth, wide, whitelisted } =
+        plan(&lists, request, color, items, seconds).await?;
+    if is_cut || lists[color].len() + growth > max_len {
         let problem = format!(
             "the {} would be over its {max_len} entries; see setMaxListSize and addFeed",
             color.name()
         );
         return Err(BadInput(problem).into());
     }
+
     let is_dry = is_set(request, "dry_run") || summary.mistakes > 0 && !is_set(request, "skip_mistakes");
-    let (adding_to, now) = (lists.clone(), request.now);
-    let adding = move || add_all(&adding_to, color, items, &defaults, is_dry, now);
+    let reason = String::from(request.query("reason").unwrap_or_default());
+    let (distinct, adding_to, now) = (additions.distinct.len() as u64, lists.clone(), request.now);
+    let adding = move || add_all(&adding_to, color, additions.distinct, &reason, is_dry, now);
     let added =
         lists.durably(async { tokio::task::spawn_blocking(adding).await.map_err(Failure::internal) }).await?;
     if !is_dry {
@@ -122,6 +194,10 @@ pub(super) async fn import(
     }
     let mut answer = json!(summary);
     (answer["is_imported"], answer["kinds"]) = ((!is_dry).into(), json!(kinds));
-    (answer["added"], answer["kept_longer"]) = (added.into(), (summary.entries - added).into());
+    (answer["added"], answer["kept_longer"]) = (added.into(), (distinct - added).into());
+    answer["repeated"] = (summary.entries - distinct).into();
+    (answer["wide"], answer["first_wide"]) = (wide.count.into(), json!(wide.first));
+    (answer["whitelisted"], answer["first_whitelisted"]) =
+        (whitelisted.count.into(), json!(whitelisted.first));
     Ok(Json(answer))
 }

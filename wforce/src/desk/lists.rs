@@ -1,12 +1,13 @@
 //! `searchList` and `changeList`.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
 use serde_json::{Value, json};
 use wforce_lists::{Color, Entry};
-use wforce_model::{BadInput, Body, Key, KeyKind, Subject, address};
+use wforce_model::{BadInput, Body, Key, KeyKind, Subject, Timestamp, address};
 use wforce_service::Failure;
 
 use super::parts::Desk;
@@ -15,6 +16,8 @@ use crate::commands::Change;
 use crate::lists::Lists;
 
 const MAX_ROWS: usize = 1000;
+/// The standard policy's own entries have this and the name of a rule as their reason.
+const POLICY_REASON: &str = "standard policy: ";
 
 #[derive(serde::Deserialize)]
 struct Shortening {
@@ -36,6 +39,17 @@ fn kind(name: &str) -> Result<KeyKind, BadInput> {
     kind.ok_or_else(|| BadInput::field("kind", "must be ip, login, ja3, iplogin or ipja3"))
 }
 
+/// The whitelist's entry that lets every login of `subject` through, whatever the blacklist says.
+pub(super) fn whitelisting(lists: &Lists, subject: &Subject, now: Timestamp) -> Option<Arc<Entry>> {
+    let Subject { kind, network, name } = subject;
+    let parts: &[KeyKind] = match kind {
+        KeyKind::IpLogin => &[KeyKind::Ip, KeyKind::Login, KeyKind::IpLogin],
+        KeyKind::IpJa3 => &[KeyKind::Ip, KeyKind::Ja3, KeyKind::IpJa3],
+        _ => &[*kind],
+    };
+    parts.iter().find_map(|part| lists[Color::White].find(*part, *network, name, now))
+}
+
 pub(super) async fn search(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
     let given = |name| request.query(name).filter(|value| !value.is_empty());
     let number = |name, default, max| {
@@ -47,10 +61,14 @@ pub(super) async fn search(State(desk): State<Arc<Desk>>, request: Request) -> R
         (color(&given("list").unwrap_or_default())?, given("kind").map(|name| kind(&name)).transpose()?);
     let (offset, limit) = (number("offset", 0, u32::MAX as usize)?, number("limit", 100, MAX_ROWS)?);
     let (words, now) = (given("q").unwrap_or_default().trim().to_lowercase(), request.now);
+    let rules = given("rules").unwrap_or_default();
+    let reasons: HashSet<_> =
+        rules.split_terminator(',').map(|rule| format!("{POLICY_REASON}{rule}")).collect();
     let found = desk.search(move |lists| {
         let network = address::parse_network(&words).ok();
         let matches = |entry: &Arc<Entry>| {
             words.is_empty()
+                || reasons.contains(&*entry.reason)
                 || [entry.key.text(), &entry.reason].iter().any(|text| text.to_lowercase().contains(&words))
                 || network.is_some_and(|network| {
                     entry
@@ -79,13 +97,13 @@ fn split_pair(text: &str) -> Option<(std::net::IpAddr, &str)> {
         .last()
 }
 
-/// The key as `allow` will look for it: the address in its one spelling, and the login canonicalized.
-async fn key_to_add(
+/// As `allow` will look for it: the address in its one spelling, and the login canonicalized.
+async fn subject_to_add(
     lists: &Lists,
     request: &Request,
     kind: KeyKind,
     text: &str,
-) -> Result<Result<Key, BadInput>, Failure> {
+) -> Result<Result<Subject, BadInput>, Failure> {
     let parts = match kind {
         KeyKind::Ip => {
             address::parse_network(text).map(|network| (network, "")).map_err(|error| error.to_string())
@@ -98,7 +116,7 @@ async fn key_to_add(
     Ok(match parts {
         Ok((_, "")) if kind != KeyKind::Ip => Err(BadInput::field("key", "lacks its name")),
         Ok((network, name)) => {
-            Ok(canonical(lists, request, Subject { kind, network, name: name.into() }).await?.key())
+            Ok(canonical(lists, request, Subject { kind, network, name: name.into() }).await?)
         }
         Err(problem) => Err(BadInput::field("key", problem)),
     })
@@ -117,7 +135,7 @@ pub(super) async fn change(
     if additions.len() + removals.len() > MAX_ROWS {
         return Err(BadInput(format!("one request takes at most {MAX_ROWS} changes")).into());
     }
-    let mut changes = Vec::new();
+    let (mut changes, mut whitelisted) = (Vec::new(), Vec::new());
     for (name, items) in [("remove", removals), ("add", additions)] {
         for (index, item) in items.iter().enumerate() {
             let at = |BadInput(problem)| BadInput(format!("{name}.{index}.{problem}"));
@@ -127,7 +145,13 @@ pub(super) async fn change(
                 (Key::parse(kind, &key).map_err(|error| at(BadInput::field("key", error)))?, Change::Remove)
             } else {
                 let addition = Change::read_addition(item).map_err(at)?;
-                (key_to_add(&lists, &request, kind, &key).await?.map_err(at)?, addition)
+                let subject = subject_to_add(&lists, &request, kind, &key).await?.map_err(at)?;
+                if color == Color::Black
+                    && let Some(entry) = whitelisting(&lists, &subject, request.now)
+                {
+                    whitelisted.push(json!({ "key": subject.key().text(), "by": row(Color::White, &entry) }));
+                }
+                (subject.key(), addition)
             });
         }
     }
@@ -141,11 +165,13 @@ pub(super) async fn change(
             }
         }
         // Only when there are some, so that a client which compares the whole answer goes on working.
-        Ok(Json(if kept.is_empty() {
-            json!({ "status": "ok" })
-        } else {
-            json!({ "status": "ok", "kept": kept })
-        }))
+        let mut answer = json!({ "status": "ok" });
+        for (name, rows) in [("kept", kept), ("whitelisted", whitelisted)] {
+            if !rows.is_empty() {
+                answer[name] = rows.into();
+            }
+        }
+        Ok(Json(answer))
     };
     lists.durably(changing).await
 }
