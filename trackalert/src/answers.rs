@@ -100,7 +100,10 @@ impl Settling<'_> {
         (alert.answered, alert.answered_by, alert.answered_user) =
             (Some(self.now.secs_f64()), Some(*by), user.clone());
         let was_the_owner = *answer == Confirmation::Good;
-        self.account.iter_mut().for_each(|account| account.settle(&alert.id, was_the_owner));
+        if let Some(account) = &mut self.account {
+            account.tie_again(alert, *answer, *by);
+            account.settle(&alert.id, was_the_owner);
+        }
         if !was_the_owner {
             self.deny(alert, others);
         } else if self

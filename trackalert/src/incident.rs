@@ -42,6 +42,26 @@ impl Account {
         !is_in_incident && self.traits.iter().all(|known| known.returned.as_ref() != Some(&alert.id))
     }
 
+    /// Ties an alert's device and network to it again, as a later alert or an incident may have taken them from it.
+    pub(crate) fn tie_again(&mut self, alert: &Alert, answer: Confirmation, by: Answerer) {
+        let (network, device) = (network_name(alert.attempt.remote), alert.attempt.device.clone());
+        let sighting = Sighting { network, device, ..Sighting::default() };
+        for kind in [Kind::Device, Kind::Network] {
+            let was_new = alert.finding.reasons.contains(&format!("new_{}", kind.name()));
+            let state = self.find(kind, sighting.value(kind)).map(|known| known.state);
+            let is_concerned = match (answer, by) {
+                // A thief may have passed for the owner's own device, which must not be denied for that.
+                (Confirmation::Bad, _) => was_new,
+                // The thief has the links too, so they lift no denial.
+                (_, Answerer::Owner) => was_new && state != Some(State::Denied),
+                (_, Answerer::Helpdesk) => was_new || state != Some(State::Familiar),
+            };
+            if is_concerned && let Some(known) = self.entry(kind, &sighting, alert.attempt.t as u64) {
+                known.alert = Some(alert.id.clone());
+            }
+        }
+    }
+
     /// Forgets all that has become familiar since the thief came.
     pub(crate) fn open_incident(&mut self, since: u64, now: f64, alert: Option<&str>) {
         self.traits.retain(|known| known.state != State::Familiar || known.usage.first < since);
@@ -104,7 +124,11 @@ impl Account {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+    use wforce_model::{Login, Timestamp};
+
     use super::*;
+    use crate::alert::Attempt;
 
     fn from(network: &str, device: &str) -> Sighting {
         Sighting { network: network.into(), device: device.into(), ..Sighting::default() }
@@ -134,6 +158,28 @@ mod tests {
         account.suspect(&from("thief", "Fetcher"), 400, Some("second"));
         account.learn(&from("thief", "Fetcher"), 500);
         assert_eq!(states(&account), taken_back);
+    }
+
+    #[test]
+    fn no_answer_denies_the_owners_device_and_no_link_lifts_a_denial() {
+        let (remote, thief) = ("203.0.113.1".parse().unwrap(), from("203.0.113.0/24", "Phone"));
+        let attempt = Attempt::new(&Login::bare("ann", remote, Timestamp::from_secs(100)), &thief);
+        let finding = json!({ "score": 9, "reasons": ["new_network"], "explanations": [] });
+        let alert =
+            Alert::new("first".into(), "ann".into(), attempt, serde_json::from_value(finding).unwrap());
+        let mut account = Account::default();
+        account.learn(&from("home", "Phone"), 1);
+        for (answer, by, state) in [
+            (Confirmation::Bad, Answerer::Owner, State::Denied),
+            (Confirmation::Good, Answerer::Owner, State::Denied),
+            (Confirmation::Good, Answerer::Helpdesk, State::Familiar),
+        ] {
+            account.traits.iter_mut().for_each(|known| known.alert = Some("a later one".into()));
+            account.tie_again(&alert, answer, by);
+            account.settle("first", answer == Confirmation::Good);
+            let state_of = |kind| account.find(kind, thief.value(kind)).unwrap().state;
+            assert_eq!([Kind::Network, Kind::Device].map(state_of), [state, State::Familiar]);
+        }
     }
 
     #[test]

@@ -6,6 +6,7 @@
 ---@field button? string
 
 local LOGIN = "Time: {time}\nPlace: {place}\nAddress: {remote}\nDevice: {device}"
+local IF_MISTAKEN = "If it was you after all, ask {help_desk} to correct the answer. A link cannot do that."
 
 ---@type table<string, Template|table<string, string>>
 return {
@@ -15,6 +16,7 @@ return {
       .. "\n\n{reasons}\n\nThis was me:\n{good_link}\n\nThis was not me:\n{bad_link}\n\n"
       .. "If it was not you, change your password now. These pages never ask for it.\n",
   },
+  words = { help_desk = "your help desk", unknown = "unknown" },
   reasons = {
     new_device = "You have not used this device before.",
     new_provider = "You have not used this internet provider before.",
@@ -30,12 +32,18 @@ return {
   thanks_bad = {
     subject = "Change your password now",
     text = "We have noted that this was not you. Someone knows the password of {login}, so change it now, "
-      .. "and anywhere else that you use it.",
+      .. "and anywhere else that you use it.\n\n" .. IF_MISTAKEN,
   },
   thanks_held = {
     subject = "Change your password now",
     text = "We have noted that this was not you, and are shutting out every place where you have not logged in before. "
-      .. "Someone knows the password of {login}, so change it now, and anywhere else that you use it.",
+      .. "Someone knows the password of {login}, so change it now, and anywhere else that you use it.\n\n"
+      .. IF_MISTAKEN,
+  },
+  denied_by_help_desk = {
+    subject = "Our staff have noted that this was not you",
+    text = "Account: {login}\n" .. LOGIN .. "\n\n" .. IF_MISTAKEN
+      .. "\n\nIf it was not you, someone knows your password, so change it now, and anywhere else that you use it.",
   },
   ask_again = {
     subject = "Someone has answered meanwhile",
@@ -44,7 +52,8 @@ return {
   },
   not_by_link = {
     subject = "Please contact the help desk",
-    text = "This account has been broken into, so a link can no longer confirm this login.",
+    text = "This account has been broken into, so a link can no longer confirm this login. "
+      .. "If it was yours, ask {help_desk}.",
   },
   invalid_link = {
     subject = "This link no longer works",
@@ -75,7 +84,7 @@ return {
   recovery_done = { subject = "You can log in now", text = "Your account accepts its password from {remote}." },
   recovery_refused = {
     subject = "Please contact the help desk",
-    text = "A link cannot let you in from {remote} just now.",
+    text = "A link cannot let you in from {remote} just now. Ask {help_desk}.",
   },
   recovery_invalid = {
     subject = "This link no longer works",

@@ -21,15 +21,16 @@ end
 local function time_of(t) return t and os.date("!%Y-%m-%d %H:%M UTC", t) end
 
 ---@param place table<string, string>
+---@param unknown string
 ---@return string
-local function place_of(place)
+local function place_of(place, unknown)
   local parts = {}
   local country = place.country_name ~= "" and place.country_name or place.country
   for _, part in ipairs({ place.city, country, place.provider }) do
     -- A range stands in for a provider that is unknown, and tells a reader nothing.
     if part ~= "" and not part:find("^range %x") then parts[#parts + 1] = one_line(part) end
   end
-  return #parts > 0 and table.concat(parts, ", ") or "?"
+  return #parts > 0 and table.concat(parts, ", ") or unknown
 end
 
 ---@param items? any[]
@@ -42,12 +43,13 @@ local function lines(items, line_of)
 end
 
 ---@param entry table
+---@param unknown string
 ---@return string
-local function entry_line(entry)
+local function entry_line(entry, unknown)
   if entry.failures then return ("%8d failures  %s"):format(entry.failures, entry.remote) end
   local newest = entry.evidence[1]
   return ("- %s%s\n  %s from %s (%s): %s"):format(one_line(entry.login), entry.confirmed and " (confirmed)" or "",
-    time_of(newest.t), newest.remote, place_of(newest.place), table.concat(newest.reasons, ", "))
+    time_of(newest.t), newest.remote, place_of(newest.place, unknown), table.concat(newest.reasons, ", "))
 end
 
 ---The site's wording must have the shape of ours.
@@ -81,11 +83,13 @@ function wording.writer(templates)
         if layer[template] and layer[template][key] then return layer[template][key] end
       end
     end
+    local unknown = part("words", "unknown")
     local values = {
-      time = time_of(event.t), since = time_of(event.since), place = event.place and place_of(event.place),
+      time = time_of(event.t), since = time_of(event.since), place = event.place and place_of(event.place, unknown),
+      device = event.device == "" and unknown or nil, help_desk = part("words", "help_desk"),
       good_link = links.good, bad_link = links.bad, link = links.recovery,
       listed = event.entries and #event.entries,
-      entries = lines(event.entries, entry_line),
+      entries = lines(event.entries, function(entry) return entry_line(entry, unknown) end),
       explanations = lines(event.explanations, function(text) return "- " .. one_line(text) end),
       reasons = lines(event.reasons, function(reason)
         return part("reasons", reason) and "- " .. part("reasons", reason)

@@ -8,9 +8,10 @@ use axum::extract::State;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use wforce_model::text::{Quoted, truncate};
-use wforce_model::{BadInput, address};
+use wforce_model::{BadInput, Body, address};
 use wforce_service::{Done, Failure};
 
+use super::alerts::{other_spelling_in, person_in, to_its_end};
 use super::asking::{Answer, MAX_ROWS, Request, in_time, limit_in, login_in, read, tracking};
 use crate::abuse;
 use crate::account::{Account, Action, Kind};
@@ -139,30 +140,47 @@ pub(super) async fn note_actions(State(desk): State<Arc<Desk>>, request: Request
     Ok(Done)
 }
 
-fn traits(account: &Account, kind: Kind) -> Value {
-    let rows = account.traits.iter().filter(|known| known.kind == kind).map(|known| {
+fn traits(accounts: &[Account], kind: Kind) -> Value {
+    let rows = accounts.iter().flat_map(|account| &account.traits).filter(|known| known.kind == kind).map(|known| {
         let usage = known.usage;
         json!({ "name": known.value, "state": known.state, "days": usage.days, "first": usage.first, "last": usage.last })
     });
     rows.collect()
 }
 
+fn spellings_in(body: &Body<'_>) -> Result<Vec<String>, BadInput> {
+    Ok([login_in(body)?].into_iter().chain(other_spelling_in(body)?).collect())
+}
+
 pub(super) async fn devices(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
     let (stores, settings) = tracking(&desk, &request)?;
-    let (name, now) = (account_name(&read(&request, login_in)?), request.now.secs());
-    let mut account = in_time(stores.store.account(&name, now)).await?.unwrap_or_default();
-    account.forget_unused_since(now.saturating_sub(settings.trait_secs()));
+    let (mut accounts, now) = (Vec::new(), request.now.secs());
+    for login in read(&request, spellings_in)? {
+        let mut account =
+            in_time(stores.store.account(&account_name(&login), now)).await?.unwrap_or_default();
+        account.forget_unused_since(now.saturating_sub(settings.trait_secs()));
+        accounts.push(account);
+    }
     Ok(Json(
-        json!({ "devices": traits(&account, Kind::Device), "networks": traits(&account, Kind::Network) }),
+        json!({ "devices": traits(&accounts, Kind::Device), "networks": traits(&accounts, Kind::Network) }),
     ))
 }
 
 pub(super) async fn forget_device(State(desk): State<Arc<Desk>>, request: Request) -> Answer<Done> {
+    to_its_end(forget(desk, request)).await
+}
+
+async fn forget(desk: Arc<Desk>, request: Request) -> Answer<Done> {
     let (stores, settings) = tracking(&desk, &request)?;
-    let (device, login) = read(&request, |body| Ok((body.required("device")?, login_in(body)?)))?;
-    if !in_time(desk.forget_device(stores, settings, &login, &device)).await? {
-        return Err(Failure::not_found("the account has no such device"));
+    let (device, logins) = read(&request, |body| Ok((body.required("device")?, spellings_in(body)?)))?;
+    let by = read(&request, |body| person_in(body, &request))?;
+    let mut was_known = false;
+    for login in &logins {
+        if in_time(desk.forget_device(stores, settings, login, &device)).await? {
+            let [login, device, by] = [login, &device, &by].map(|text| Quoted(text));
+            request.log_change(format_args!("forgetDevice login={login} device={device} by={by}"));
+            was_known = true;
+        }
     }
-    request.log_change(format_args!("forgetDevice login={} device={}", Quoted(&login), Quoted(&device)));
-    Ok(Done)
+    if was_known { Ok(Done) } else { Err(Failure::not_found("the account has no such device")) }
 }

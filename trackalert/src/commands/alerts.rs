@@ -1,5 +1,6 @@
 //! `getAlerts` and `confirmAlert`.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use axum::Json;
@@ -14,13 +15,39 @@ use crate::alert::{Alert, Answerer, Confirmation};
 use crate::answers::{self, Reception};
 use crate::batch::account_name;
 use crate::desk::Desk;
-use crate::store::AlertRange;
+use crate::store::{self, AlertRange, Store};
 
 /// One request looks at no more alerts than this. Its `next` then goes on from there.
 const MAX_SEARCHED: u32 = 20_000;
+const MAX_PERSON: usize = 128;
+
+/// wforce canonicalizes `login`, but a report that came straight to us is kept as it was spelt.
+pub(super) fn other_spelling_in(body: &Body<'_>) -> Result<Option<String>, BadInput> {
+    let (login, spelling) = (body.text("login")?, body.text("spelling")?);
+    Ok((!login.is_empty() && !spelling.is_empty() && spelling != login).then(|| spelling.into_owned()))
+}
+
+/// wforce's desk says which of its users is asking.
+pub(super) fn person_in(body: &Body<'_>, request: &Request) -> Result<String, BadInput> {
+    let by = body.text("by")?;
+    let person = if by.is_empty() { request.user() } else { by.into_owned() };
+    Ok(truncate(&person, MAX_PERSON).into())
+}
+
+/// Goes on if the client gives up waiting, so that no change is left without its line in the log.
+pub(super) async fn to_its_end<T: Send + 'static>(
+    change: impl Future<Output = Answer<T>> + Send + 'static,
+) -> Answer<T> {
+    tokio::spawn(change).await.map_err(Failure::internal)?
+}
+
+fn second_of(alert: &Alert) -> u64 {
+    alert.attempt.t.ceil() as u64
+}
 
 struct Search {
     range: AlertRange,
+    other_spelling: Option<String>,
     text: String,
     state: Option<Confirmation>,
 }
@@ -45,7 +72,21 @@ impl Search {
             "bad" => Some(Confirmation::Bad),
             _ => return Err(BadInput::field("state", "must be none, good or bad")),
         };
-        Ok(Self { range, text: body.text("q")?.trim().to_lowercase(), state })
+        let other_spelling = other_spelling_in(body)?.map(|login| account_name(&login));
+        Ok(Self { range, other_spelling, text: body.text("q")?.trim().to_lowercase(), state })
+    }
+
+    /// The next alerts of the range, with those of the other spelling among them.
+    async fn load(&self, store: &Store) -> store::Result<Vec<Alert>> {
+        if self.other_spelling.is_none() {
+            return store.alerts(self.range.clone()).await;
+        }
+        let AlertRange { skip, limit, .. } = self.range;
+        let own = AlertRange { skip: 0, limit: limit + skip.min(MAX_SEARCHED), ..self.range.clone() };
+        let other = AlertRange { login: self.other_spelling.clone(), ..own.clone() };
+        let mut alerts = [store.alerts(own).await?, store.alerts(other).await?].concat();
+        alerts.sort_by_key(|alert| Reverse(second_of(alert)));
+        Ok(alerts.into_iter().skip(skip as usize).take(limit as usize).collect())
     }
 
     fn wants(&self, alert: &Alert) -> bool {
@@ -54,7 +95,7 @@ impl Search {
 
     /// Moves past an alert. The place is a second and a count within it, so that newer alerts do not shift it.
     fn pass(&mut self, alert: &Alert) {
-        let second = alert.attempt.t.ceil() as u64;
+        let second = second_of(alert);
         let range = &mut self.range;
         (range.until, range.skip) =
             (second, if second == range.until { range.skip.saturating_add(1) } else { 1 });
@@ -68,7 +109,7 @@ pub(super) async fn list(State(desk): State<Arc<Desk>>, request: Request) -> Ans
     let is_filtered = search.state.is_some() || !search.text.is_empty();
     search.range.limit = if is_filtered { MAX_ROWS } else { search.range.limit } + 1;
     'searching: for _ in 0..MAX_SEARCHED / MAX_ROWS {
-        let alerts = in_time(stores.store.alerts(search.range.clone())).await?;
+        let alerts = in_time(search.load(&stores.store)).await?;
         for alert in &alerts {
             if search.wants(alert) {
                 if found.len() == limit {
@@ -98,13 +139,14 @@ fn answer_in(body: &Body<'_>, request: &Request) -> Result<answers::Answer, BadI
             Some(count.parse().map_err(|_| BadInput::field("seen", "must be the alert's count of answers"))?)
         }
     };
-    // wforce's desk says which of its users is answering.
-    let user =
-        Some(body.text("by")?.into_owned()).filter(|by| !by.is_empty()).unwrap_or_else(|| request.user());
-    Ok(answers::Answer { alert, answer, by: Answerer::Helpdesk, user: truncate(&user, 128).into(), seen })
+    Ok(answers::Answer { alert, answer, by: Answerer::Helpdesk, user: person_in(body, request)?, seen })
 }
 
 pub(super) async fn confirm(State(desk): State<Arc<Desk>>, request: Request) -> Answer<Done> {
+    to_its_end(take_answer(desk, request)).await
+}
+
+async fn take_answer(desk: Arc<Desk>, request: Request) -> Answer<Done> {
     let (stores, settings) = tracking(&desk, &request)?;
     let answer = read(&request, |body| answer_in(body, &request))?;
     let taken = in_time(answers::take(&desk, stores, settings, &answer)).await?;
@@ -113,6 +155,7 @@ pub(super) async fn confirm(State(desk): State<Arc<Desk>>, request: Request) -> 
         return Err(Failure::conflict("someone else has answered this alert meanwhile"));
     }
     let word = if answer.answer == Confirmation::Good { "good" } else { "bad" };
-    request.log_change(format_args!("confirmAlert id={} answer={word}", Quoted(&answer.alert)));
+    let (id, by) = (Quoted(&answer.alert), Quoted(&answer.user));
+    request.log_change(format_args!("confirmAlert id={id} answer={word} by={by}"));
     Ok(Done)
 }

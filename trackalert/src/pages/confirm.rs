@@ -54,6 +54,7 @@ async fn follow(desk: &Desk, token_text: &str, seen: Option<u32>, method: Method
         (alert, reception)
     };
     let template = match (alert.user_confirmation, link.answer, reception) {
+        (Confirmation::Bad, ..) if alert.answered_by == Some(Answerer::Helpdesk) => "denied_by_help_desk",
         (Confirmation::Bad, ..) if settings.wforce.is_some() => "thanks_held",
         (Confirmation::Bad, ..) => "thanks_bad",
         (_, _, Reception::NotByLink) => "not_by_link",
