@@ -1,9 +1,9 @@
 // One alert: how it is shown, and how it is answered.
 
-import { Failure, hasRole, post } from "./api.js";
+import { Failure, hasRole, isUnconfirmed, post } from "./api.js";
 import { el, foreign } from "./dom.js";
 import { addressLink, loginLink } from "./links.js";
-import { actions, badge, button, confirmed, hint, time, toast } from "./widgets.js";
+import { actions, badge, button, confirmed, failureOf, hint, time, toast } from "./widgets.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { Alert, Answer, Place, Session } from "./types.js" */
@@ -15,8 +15,12 @@ export const STATES = {
   none: ["warn", "Not answered"], good: ["good", "Was the owner"], bad: ["bad", "Was not the owner"],
   forget: ["plain", "Forgotten"],
 };
+const RECORD_CHECK_MS = 1000;
 const ANSWERS = {
-  good: { label: "It was the owner", effect: "Its device and network will count as the owner's." },
+  good: {
+    label: "It was the owner",
+    effect: "trackalert will count its device and network as the owner's. A hold ends only if it has no other cause.",
+  },
   bad: {
     label: "It was not the owner",
     effect: "Then someone else has the password, and it must be changed. trackalert asks wforce to hold the account, " +
@@ -39,28 +43,57 @@ export function origin({ place, device }, ...more) {
   return [town, provider, device, ...more].flatMap((text) => (text ? [" · ", foreign(text)] : [])).slice(1);
 }
 
+/** @type {(alert: Alert) => Promise<Alert | undefined>} */
+const asItStands = async ({ login, id }) =>
+  (await post("getAlerts", { login, spelling: login, q: id, limit: 1 })).alerts[0];
+
 /** @param {Alert} alert The newer answer is in the toast too, as it may take the alert out of a filtered list. */
-async function sayOutdated({ login, id }) {
-  const { alerts: [newer] } = await post("getAlerts", { login, q: id, limit: 1 });
+async function sayOutdated(alert) {
+  const newer = await asItStands(alert);
   toast("bad", "Someone else has answered this alert meanwhile, so your answer was not recorded. ",
     newer && [alertBadge(newer), answerer(newer)]);
+}
+
+/** @type {(answer: Answer, onAnswer: OnAnswer) => unknown} */
+function sayRecorded(answer, onAnswer) {
+  toast("good", "The answer is recorded.");
+  return onAnswer(answer);
+}
+
+/**
+ * A trackalert that has stalled takes the answer when it goes on. This watches for that while `control` is shown.
+ * @type {(alert: Alert, answer: Answer, onAnswer: OnAnswer, control: HTMLElement) => Promise<unknown>}
+ */
+async function awaitRecord(alert, answer, onAnswer, control) {
+  while (control.isConnected) {
+    const newer = await asItStands(alert).catch(() => undefined);
+    if (newer && newer.answers !== alert.answers && control.isConnected) {
+      return newer.user_confirmation === answer ? sayRecorded(answer, onAnswer) :
+        Promise.all([sayOutdated(alert), onAnswer(null)]);
+    }
+    await new Promise((resolve) => setTimeout(resolve, RECORD_CHECK_MS));
+  }
 }
 
 /** @type {(alert: Alert, answer: Answer, onAnswer: OnAnswer) => HTMLElement} */
 function answerButton(alert, answer, onAnswer) {
   const { label, effect } = ANSWERS[answer];
-  return button(label, async () => {
+  const control = button(label, async () => {
     const question = ["The login to ", foreign(alert.login), ` from ${alert.remote}, `, time(alert.t), `. ${effect}`];
     if (!(await confirmed(`${label}?`, question, "Record the answer"))) return;
     try {
       await post("confirmAlert", { id: alert.id, answer, seen: alert.answers ?? 0 });
     } catch (error) {
-      if (!(error instanceof Failure && error.status === 409)) throw error;
-      return Promise.all([sayOutdated(alert), onAnswer(null)]);
+      if (error instanceof Failure && error.status === 409) return Promise.all([sayOutdated(alert), onAnswer(null)]);
+      // The button does not wait for this, so that the answer can be given again.
+      if (isUnconfirmed(error)) {
+        awaitRecord(alert, answer, onAnswer, control).catch((later) => toast(...failureOf(later)));
+      }
+      throw error;
     }
-    toast("good", "The answer is recorded.");
-    await onAnswer(answer);
+    await sayRecorded(answer, onAnswer);
   }, { class: "small" });
+  return control;
 }
 
 /** @type {(alert: Alert, session: Session, onAnswer: OnAnswer) => HTMLElement} */

@@ -8,19 +8,18 @@ import { actions, button, card, empty, field, hint, loader, onTyping, select, ti
 
 /** @import { OnAnswer } from "./alert.js" */
 /** @import { Content } from "./dom.js" */
-/** @import { Session, Visit } from "./types.js" */
+/** @import { Session, Spellings, Visit } from "./types.js" */
 
 const PAGE = 25;
 const ACCOUNT_PAGE = 5;
 
 /**
  * @param {Session} session
- * @param {() => { limit: number, login?: string, q?: string, state?: string }} query
- * @param {OnAnswer} [onAnswer]
+ * @param {() => { limit: number, q?: string, state?: string } & Partial<Spellings>} query
+ * @param {{ starts?: string[], onTurn?: (starts: string[]) => void, onAnswer?: OnAnswer }} options
+ *   `starts` has where each page after the first starts, up to the one that is shown.
  */
-function alertList(session, query, onAnswer) {
-  /** @type {string[]} Where each page after the first starts, up to the one that is shown. */
-  let starts = [];
+function alertList(session, query, { starts = [], onTurn, onAnswer }) {
   /** @type {string | undefined} */
   let next;
   const place = el("p", { class: "hint", role: "status" });
@@ -31,6 +30,7 @@ function alertList(session, query, onAnswer) {
   /** @type {(to: string[]) => Promise<void>} */
   function turn(to) {
     [starts, next] = [to, undefined];
+    onTurn?.(to);
     return reload();
   }
 
@@ -54,9 +54,9 @@ function alertList(session, query, onAnswer) {
   return { content: [pager, area], reload, restart: () => turn([]) };
 }
 
-/** @type {(session: Session, login: string, onAnswer: OnAnswer) => { card: HTMLElement, reload: () => unknown }} */
-export function accountAlerts(session, login, onAnswer) {
-  const { content, reload } = alertList(session, () => ({ login, limit: ACCOUNT_PAGE }), onAnswer);
+/** @type {(session: Session, names: Spellings, onAnswer: OnAnswer) => { card: HTMLElement, reload: () => unknown }} */
+export function accountAlerts(session, names, onAnswer) {
+  const { content, reload } = alertList(session, () => ({ ...names, limit: ACCOUNT_PAGE }), { onAnswer });
   return { card: card("Alerts", "Unusual logins with the right password", content), reload };
 }
 
@@ -69,13 +69,14 @@ export function alertsView({ session, params, signal }) {
     .map((name) => /** @type {[string, string]} */ ([name, STATES[name][1]]));
   const state = select([["", "All alerts"], ...states], params.get("state") ?? "");
   const filter = () => ({ q: text.value.trim(), state: state.value });
-  const { content, restart } = alertList(session, () => ({ ...filter(), limit: PAGE }));
+  const { content, restart } = alertList(session, () => ({ ...filter(), limit: PAGE }), {
+    starts: params.get("pages")?.split(" "),
+    // The page goes into the address, so that Back returns to it.
+    onTurn: (starts) => history.replaceState(null, "",
+      href("alerts", { ...filter(), ...(starts.length > 0 && { pages: starts.join(" ") }) })),
+  });
 
-  function search() {
-    if (signal.aborted) return;
-    history.replaceState(null, "", href("alerts", filter()));
-    restart();
-  }
+  const search = () => signal.aborted || restart();
   onTyping(text, search);
   state.addEventListener("change", search);
 

@@ -8,15 +8,18 @@ const STORED = "wforce-credentials";
 const PATIENCE_MS = 60_000;
 const UPLOAD_PATIENCE_MS = 600_000;
 const ROLES = ["client", "portal", "viewer", "helpdesk", "admin"];
+const READS = /^(get|export|whoami|overview|cluster|lookup|searchList)/;
 
 export class Failure extends Error {
   /**
    * @param {string} reason
    * @param {number} status 0 if there was no answer.
+   * @param {string} path The command, with its query.
    */
-  constructor(reason, status) {
+  constructor(reason, status, path) {
     super(reason);
     this.status = status;
+    this.isChange = !READS.test(path);
   }
 }
 
@@ -50,14 +53,14 @@ async function send(path, body) {
     cache: "no-store",
     signal: AbortSignal.timeout(isFile ? UPLOAD_PATIENCE_MS : PATIENCE_MS),
   }).catch(() => {
-    throw new Failure("wforce does not answer.", 0);
+    throw new Failure("wforce does not answer.", 0, path);
   });
   setClock(Date.parse(response.headers.get("Date") ?? ""));
   const answer = await response.json().catch(() => null);
   if (response.ok && answer) return answer;
-  if (response.ok) throw new Failure("wforce's answer was cut off, or is not JSON.", 0);
+  if (response.ok) throw new Failure("wforce's answer was cut off, or is not JSON.", 0, path);
   if (response.status === 401) events.dispatchEvent(new Event("unauthorized"));
-  throw new Failure(answer?.reason ?? `The server answered with status ${response.status}.`, response.status);
+  throw new Failure(answer?.reason ?? `The server answered with status ${response.status}.`, response.status, path);
 }
 
 /** @type {<C extends keyof Answers>(command: C, query?: Record<string, string>) => Promise<Answers[C]>} */
@@ -71,3 +74,12 @@ export const upload = (command, query, file) => send(`${command}?${new URLSearch
 
 /** @type {(error: unknown) => string} */
 export const reasonOf = (error) => (error instanceof Error ? error.message : String(error));
+
+/** @type {(reason: string) => string} */
+export const asSentence = (reason) => reason.replace(/\.?$/, ".");
+
+/** @type {(error: unknown) => boolean} The server has not said no. It was away, late or broken. */
+export const isOutage = (error) => error instanceof Failure && (error.status === 0 || error.status >= 500);
+
+/** @type {(error: unknown) => boolean} A change that may have been made all the same, or may yet be. */
+export const isUnconfirmed = (error) => error instanceof Failure && error.isChange && isOutage(error);

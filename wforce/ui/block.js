@@ -3,7 +3,7 @@
 import { isHuge, isWiderThan } from "./address.js";
 import { hasRole, post } from "./api.js";
 import { el, foreign } from "./dom.js";
-import { LIFETIMES } from "./entry.js";
+import { LIFETIMES, isPattern } from "./entry.js";
 import { openForm, outcomeNote, reasonInput } from "./forms.js";
 import { duration } from "./time.js";
 import { button, deadline, field, notice, select } from "./widgets.js";
@@ -23,6 +23,8 @@ function openBlock(subject, noun, report) {
   const content = [
     el("p", {}, `Every login ${preposition} `, foreign(name), " will be refused, even with the right password."),
     "ip" in subject && isHuge(name) && notice("warn", `${name} covers a large part of the internet.`),
+    "login" in subject && isPattern(name) &&
+      notice("warn", "The lists have no wildcards. Only this very login is meant."),
     el("div", { class: "fields" }, field("Reason", reason), field("Block for", lifetime)),
   ];
   openForm(`Block the ${noun}?`, content, "Block", async (close) => {

@@ -6,7 +6,7 @@ import { plural } from "./time.js";
 import { badge, button, card, confirmed, empty, loader, table, time, toast } from "./widgets.js";
 
 /** @import { Content } from "./dom.js" */
-/** @import { Known, Session } from "./types.js" */
+/** @import { Known, Session, Spellings } from "./types.js" */
 /** @import { Tone } from "./widgets.js" */
 
 const ROWS = 6;
@@ -14,27 +14,36 @@ const HEADINGS = ["State", "Used on", "First seen", "Last seen", ""];
 /** @type {Record<Known["state"], [Tone, string]>} */
 const STATES = { familiar: ["good", "Familiar"], suspect: ["warn", "Suspect"], denied: ["bad", "Not the owner's"] };
 
-/** @type {(known: Known) => Content[]} */
-const cells = ({ name, state, days, first, last }) =>
-  [foreign(name), badge(...STATES[state]), plural(days, "day"), time(first), time(last)];
+/** @type {(known: Known) => string} trackalert counts days only while something is familiar. */
+function daysUsed({ state, days }) {
+  if (days > 0) return plural(days, "day");
+  return state === "familiar" ? "No login yet" : "At least 1 day";
+}
 
-/** @type {(session: Session, login: string) => { card: HTMLElement, reload: () => Promise<void> }} */
-export function accountDevices(session, login) {
-  /** @param {string} device */
-  async function forget(device) {
-    const question = ["The next login from ", foreign(device), " will count as one from a new device."];
+/** @type {(known: Known) => Content[]} */
+const cells = (known) =>
+  [foreign(known.name), badge(...STATES[known.state]), daysUsed(known), time(known.first), time(known.last)];
+
+/** @type {(session: Session, names: Spellings) => { card: HTMLElement, reload: () => Promise<void> }} */
+export function accountDevices(session, names) {
+  /** @param {Known} known */
+  async function forget({ name: device, state }) {
+    const question = [
+      "The next login from ", foreign(device), " will count as one from a new device.",
+      state === "denied" && " The mark “Not the owner's” goes too, so its return may raise no alert.",
+    ];
     if (!(await confirmed("Forget the device?", question, "Forget"))) return;
-    await post("forgetDevice", { login, device });
+    await post("forgetDevice", { ...names, device });
     toast("good", "Forgot ", foreign(device), ".");
     await reload();
   }
 
   /** @type {(known: Known) => Content} */
-  const forgetButton = ({ name }) => hasRole(session, "helpdesk") &&
-    button("Forget", () => forget(name), { class: "small", "aria-label": `Forget ${name}` });
+  const forgetButton = (known) => hasRole(session, "helpdesk") &&
+    button("Forget", () => forget(known), { class: "small", "aria-label": `Forget ${known.name}` });
 
   const { area, reload } = loader(async () => {
-    const { devices, networks } = await post("getDevices", { login });
+    const { devices, networks } = await post("getDevices", names);
     if (devices.length + networks.length === 0) return empty("None known.");
     const deviceRows = devices.map((device) => [...cells(device), forgetButton(device)]);
     return [

@@ -1,6 +1,6 @@
-// Checks a list entry that someone typed.
+// Checks the list entries that someone typed.
 
-import { isAddress, parseNetwork, resemblesAddress } from "./address.js";
+import { isAddress, parseNetwork, resemblesAddress, withoutPort } from "./address.js";
 
 /** @import { Kind } from "./types.js" */
 
@@ -25,31 +25,73 @@ const isLonger = (text, bytes) => text.length > bytes / 3 && byteLength(text) > 
 /** @type {(text: string) => string} */
 export const quoted = (text) => `“${text.length > 60 ? `${text.slice(0, 60)}…` : text}”`;
 
-/** @type {(key: string) => boolean} An IPv6 address has colons of its own, so any colon may be the joint. */
-const isPair = (key) =>
-  [...key.matchAll(/:(?!$)/g)].some(({ index }) => isAddress(key.slice(0, index)));
+/** @type {(login: string) => boolean} Such as *@example.org or @example.org. Dovecot's user*master is a login. */
+export const isPattern = (login) => /^[*@]|\*$|\*@|@\*/.test(login);
 
-/** @type {(given: string, key: string) => Kind} */
-function kindOf(given, key) {
-  if (given === "") return parseNetwork(key) || resemblesAddress(key) ? "ip" : "login";
-  return /** @type {Kind} */ (given);
+/** @type {(key: string) => { address: string, name: string } | null} Any colon of an IPv6 address may be the joint. */
+function splitPair(key) {
+  const splits = [...key.matchAll(/:(?!$)/g)]
+    .map(({ index }) => ({ address: withoutPort(key.slice(0, index)), name: key.slice(index + 1) }));
+  return splits.findLast(({ address }) => isAddress(address)) ?? null;
+}
+
+/** @type {(key: string) => boolean} 192.0.2.1:99999 and 2001:db8:::1 are slips, and not pairs. */
+function looksLikePair(key) {
+  const name = splitPair(key)?.name;
+  if (name === undefined) return false;
+  if (name.includes("@")) return true;
+  const isBareV6 = /^[\da-f]*:/i.test(key);
+  return !(isBareV6 ? /^\d|^[\da-f]+$|[:/]/i : /^\d+$/).test(name);
+}
+
+/** @type {(key: string) => Kind} */
+function kindOf(key) {
+  if (parseNetwork(withoutPort(key))) return "ip";
+  if (looksLikePair(key)) return "iplogin";
+  return resemblesAddress(key) ? "ip" : "login";
+}
+
+/** @type {(word: string) => boolean} It cannot be a part of a longer login. */
+const standsAlone = (word) => /^[^<"]*@/.test(word) || resemblesAddress(word) || /^[\da-f]{32}$/i.test(word);
+
+/** @type {(text: string, givenKind: string) => string[]} A login may have a space or a comma of its own. */
+function splitKeys(text, givenKind) {
+  const words = text.split(/[\s,;]+/).filter(Boolean);
+  if (words.every(standsAlone)) return words;
+  // 192,0,2,1 is one slip, and not four logins.
+  if (givenKind !== "" || words.some((word) => /^\d+$/.test(word))) return [text];
+  return text.split(/[,;]/).map((part) => part.trim()).filter(Boolean);
+}
+
+/** @type {(key: string, givenKind: string) => { kind: Kind, key: string }} */
+function checkKey(key, givenKind) {
+  if (isLonger(key, MAX_KEY_BYTES)) throw new Error(`The key is longer than ${MAX_KEY_BYTES} bytes.`);
+  const kind = /** @type {Kind} */ (givenKind) || kindOf(key);
+  if (kind === "ip") {
+    if (!parseNetwork(withoutPort(key))) throw new Error(`${quoted(key)} is not an address or a network.`);
+    return { kind, key: withoutPort(key) };
+  }
+  const isPair = kind === "iplogin" || kind === "ipja3";
+  const parts = isPair ? splitPair(key) : { address: "", name: key };
+  if (!parts) {
+    throw new Error(`${quoted(key)} is not an address, a colon and a ${kind === "iplogin" ? "login" : "JA3 hash"}.`);
+  }
+  if (isPattern(parts.name)) throw new Error(`${quoted(key)} looks like a wildcard, and the lists have none.`);
+  if (givenKind === "" && /[\s,;<>"]/.test(key)) {
+    throw new Error(`${quoted(key)} does not look like one login. If it is one, choose its kind.`);
+  }
+  return { kind, key: isPair ? `${parts.address}:${parts.name}` : key };
 }
 
 /**
  * Throws what is wrong, as a sentence.
- * @param {string} givenKind If empty, the key is an address, a network or a login, by its looks.
- * @param {string} givenKey
+ * @param {string} givenKind If empty, each key is an address, a network, a login or a pair, by its looks.
+ * @param {string} text One key, or several.
  * @param {string} reason
  */
-export function checkEntry(givenKind, givenKey, reason) {
-  if (givenKey === "") throw new Error("The address or login is missing.");
-  if (isLonger(givenKey, MAX_KEY_BYTES)) throw new Error(`The key is longer than ${MAX_KEY_BYTES} bytes.`);
+export function checkEntries(givenKind, text, reason) {
+  const keys = [...new Set(splitKeys(text, givenKind))];
+  if (keys.length === 0) throw new Error("The address or login is missing.");
   if (isLonger(reason, MAX_REASON_BYTES)) throw new Error(`The reason is longer than ${MAX_REASON_BYTES} bytes.`);
-  const kind = kindOf(givenKind, givenKey.trim());
-  const key = kind === "ip" ? givenKey.trim() : givenKey;
-  if (kind === "ip" && !parseNetwork(key)) throw new Error(`${quoted(key)} is not an address or a network.`);
-  if ((kind === "iplogin" || kind === "ipja3") && !isPair(key)) {
-    throw new Error(`${quoted(key)} is not an address, a colon and a ${kind === "iplogin" ? "login" : "JA3 hash"}.`);
-  }
-  return { kind, key, reason };
+  return keys.map((key) => ({ ...checkKey(key, givenKind), reason }));
 }

@@ -1,8 +1,8 @@
 // Dialogs that ask for something before a change, and the note that says how the change went.
 
-import { reasonOf } from "./api.js";
+import { isUnconfirmed, reasonOf } from "./api.js";
 import { el, fill, foreign } from "./dom.js";
-import { actions, button, dialog, notice, toast } from "./widgets.js";
+import { actions, button, clearToast, dialog, failureOf, notice, toast } from "./widgets.js";
 
 /** @import { Attributes, Content } from "./dom.js" */
 /** @import { Tone } from "./widgets.js" */
@@ -33,11 +33,13 @@ export function openForm(heading, content, verb, submit) {
     event.preventDefault();
     if (send.ariaBusy) return;
     send.ariaBusy = "true";
+    clearToast();
+    fill(problem);
     await submit(() => box.close()).catch((error) => {
       // The user may have closed it while waiting.
-      const failure = foreign(reasonOf(error));
-      if (box.open) fill(problem, notice("bad", failure));
-      else toast("bad", "That did not work: ", failure);
+      if (!box.open) toast(...failureOf(error));
+      else if (isUnconfirmed(error)) fill(problem, outcomeNote(...failureOf(error)));
+      else fill(problem, notice("bad", foreign(reasonOf(error))));
     });
     send.ariaBusy = null;
   });

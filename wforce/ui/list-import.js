@@ -1,8 +1,9 @@
 // The dialog that imports a file. wforce reads it twice: first to say what it holds, and then to add that.
 
-import { Failure, reasonOf, upload } from "./api.js";
+import { asSentence, isUnconfirmed, reasonOf, upload } from "./api.js";
 import { el, fill, foreign } from "./dom.js";
 import { LIFETIMES } from "./entry.js";
+import { confirmHuge } from "./list-add.js";
 import { number, plural } from "./time.js";
 import { actions, button, dialog, field, hint, notice, select, toast } from "./widgets.js";
 import { KINDS, LISTS } from "./words.js";
@@ -22,15 +23,19 @@ const remarkList = (name, heading, first, total) =>
       first.map(({ line, what }) => el("li", {}, `Line ${line}: `, foreign(what))),
       total > first.length && el("li", {}, `and ${number(total - first.length)} more`))));
 
-/** @type {(read: Import) => Content} All in the file that is not added. */
-function remainder({ is_imported, kept_longer, expired, mistakes, first_mistakes, left_out, first_left_out }) {
+/** @type {(read: Import) => Content} All in the file that is not added, or has no effect. */
+function remainder(read) {
+  const { is_imported, repeated, kept_longer, expired, mistakes, left_out, whitelisted } = read;
   const [kept, left] = is_imported ? ["Kept", "Left out"] : ["Will keep", "Will leave out"];
   const lasts = kept_longer === 1 ? "lasts" : "last";
   return [
+    repeated > 0 && notice("plain", `${left} ${plural(repeated, "repeat")} of a key. The longest entry counts.`),
     kept_longer > 0 && notice("plain", `${kept} ${entryCount(kept_longer)} that already ${lasts} longer.`),
     expired > 0 && notice("plain", `${left} ${entryCount(expired)} that had already expired.`),
-    remarkList("Mistakes", `${left} ${plural(mistakes, "line")} with a mistake:`, first_mistakes, mistakes),
-    remarkList("Left out", `${left} ${plural(left_out, "line")}:`, first_left_out, left_out),
+    remarkList("Mistakes", `${left} ${plural(mistakes, "line")} with a mistake:`, read.first_mistakes, mistakes),
+    remarkList("Left out", `${left} ${plural(left_out, "line")}:`, read.first_left_out, left_out),
+    remarkList("Whitelisted", `The whitelist still lets ${entryCount(whitelisted)} through:`, read.first_whitelisted,
+      whitelisted),
   ];
 }
 
@@ -42,9 +47,23 @@ const contents = ({ entries, kinds }) =>
 
 /** @type {(error: unknown) => string} With no answer, or a failed write to disk, it may be in force all the same. */
 function failureInWords(error) {
-  const isUnsure = error instanceof Failure && (error.status === 0 || error.status >= 500);
-  const fate = isUnsure ? "The file may have been imported. It is safe to import it again." : "Nothing was imported.";
-  return `${reasonOf(error).replace(/\.?$/, ".")} ${fate}`;
+  const fate = isUnconfirmed(error) ? "The file may have been imported. It is safe to import it again." :
+    "Nothing was imported.";
+  return `${asSentence(reasonOf(error))} ${fate}`;
+}
+
+/** @type {(list: List, read: Import) => Promise<boolean>} */
+async function confirmWidth(list, { wide, first_wide }) {
+  const rest = wide > first_wide.length ? ` and ${number(wide - first_wide.length)} more` : "";
+  return wide === 0 || confirmHuge(list, first_wide.map(({ what }) => what), rest);
+}
+
+/** @type {(file: File) => Promise<ArrayBuffer>} */
+function bytesOf(file) {
+  if (file.size > MAX_FILE_MIB << 20) throw new Error(`The file is larger than ${MAX_FILE_MIB} MiB. Split it.`);
+  return file.arrayBuffer().catch(() => {
+    throw new Error("The file has changed, or cannot be read. Choose it again.");
+  });
 }
 
 /** @type {(list: List, onChange: () => unknown) => void} */
@@ -58,7 +77,7 @@ export function openImport(list, onChange) {
       ". Times without a zone are UTC. An entry that exists already is replaced, unless it lasts longer."),
     field("File", chooser), field("Keep entries that have no expiry for", lifetime),
     list === "black" ? el("label", { class: "tick" }, reserved, "Also take private, reserved and very wide networks") :
-      hint("The whitelist takes every network in the file, however wide it is."),
+      hint("The whitelist takes private networks too. You will be asked about very wide ones."),
     preview, buttons);
   const box = dialog(`Import into the ${LISTS[list]}`, body);
   let latest = 0;
@@ -89,20 +108,21 @@ export function openImport(list, onChange) {
     if (!file) return;
     const query = {
       list, expire_secs: lifetime.value, reason: `Imported from ${file.name}`,
-      ...(reserved.checked && { keep_reserved: "1" }),
+      ...((reserved.checked || list === "white") && { keep_reserved: "1" }),
     };
     try {
-      if (file.size > MAX_FILE_MIB << 20) throw new Error(`The file is larger than ${MAX_FILE_MIB} MiB. Split it.`);
-      const bytes = await file.arrayBuffer();
+      const bytes = await bytesOf(file);
       const read = await upload("importList", { ...query, dry_run: "1" }, bytes);
       if (turn !== latest) return;
       fill(preview, contents(read), remainder(read));
-      fill(buttons, cancel, read.added > 0 &&
-        button(`Import ${entryCount(read.added)}`, () => send(bytes, query), { class: "primary" }));
+      const start = async () => await confirmWidth(list, read) && send(bytes, query);
+      fill(buttons, cancel, read.added > 0 && button(`Import ${entryCount(read.added)}`, start, { class: "primary" }));
     } catch (error) {
       if (turn === latest) fill(preview, notice("bad", foreign(reasonOf(error))));
     }
   }
 
   for (const control of [chooser, lifetime, reserved]) control.addEventListener("change", showPreview);
+  // To Chromium, choosing the same file again is no change, though its content may be new.
+  chooser.addEventListener("cancel", showPreview);
 }

@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { el, foreign } from "./dom.js";
 import { feedsCard } from "./feeds.js";
 import { number } from "./time.js";
-import { badge, card, loader, table } from "./widgets.js";
+import { badge, card, joined, loader, table } from "./widgets.js";
 
 /** @import { Content } from "./dom.js" */
 /** @import { PolicyList } from "./types.js" */
@@ -18,9 +18,6 @@ const EFFECTS = new Map([
   ["delay", ["warn", "Only delayed"]],
   ["refuse", ["bad", "Refused"]],
 ]);
-
-/** @type {(entries: string[]) => Content} */
-const joined = (entries) => entries.flatMap((entry, index) => [index > 0 && ", ", foreign(entry)]);
 
 /** @type {(list: PolicyList) => Content} wforce gives only the first entries of a long list. */
 function entriesOf({ entries, total }) {

@@ -11,7 +11,7 @@ import { number, plural } from "./time.js";
 import {
   actions, button, confirmed, deadline, empty, field, hint, loader, onTyping, select, table, title, toast,
 } from "./widgets.js";
-import { KINDS, LISTS, reasonInWords } from "./words.js";
+import { KINDS, LISTS, reasonInWords, rulesMentioning } from "./words.js";
 
 /** @import { Content } from "./dom.js" */
 /** @import { Entry, List, Visit } from "./types.js" */
@@ -44,22 +44,29 @@ export function listsView({ session, params, signal }) {
   const place = el("p", { class: "hint", role: "status" });
   const [newer, older] = [button("Newer", () => turn(-PAGE)), button("Older", () => turn(PAGE))];
   const pager = actions(newer, older);
-  let [offset, total] = [0, 0];
+  let offset = Number(params.get("offset")?.match(/^\d{1,9}$/) ?? 0);
+  let total = 0;
   pager.hidden = true;
 
   const filter = () => ({ list, q: text.value.trim(), ...(kind.value && { kind: kind.value }) });
 
+  /** @param {number} to It goes into the address, so that Back returns to it. */
+  function moveTo(to) {
+    offset = to;
+    if (signal.aborted) return;
+    history.replaceState(null, "", href("lists", { ...filter(), ...(to > 0 && { offset: String(to) }) }));
+  }
+
   /** @param {number} step */
   async function turn(step) {
-    if (offset + step < 0 || offset + step >= total) return;
-    offset += step;
+    if (step < 0 ? offset === 0 : offset + step >= total) return;
+    moveTo(Math.max(0, offset + step));
     await reload();
   }
 
   function search() {
     if (signal.aborted) return;
-    offset = 0;
-    history.replaceState(null, "", href("lists", filter()));
+    moveTo(0);
     reload();
   }
 
@@ -68,7 +75,6 @@ export function listsView({ session, params, signal }) {
     if (!(await confirmed(`Remove from the ${LISTS[list]}?`, foreign(key), "Remove"))) return;
     await post("changeList", { list, add: [], remove: [{ kind, key }] });
     toast("good", "Removed ", foreign(key), ".");
-    if (offset > 0 && offset === total - 1) offset -= PAGE;
     await reload();
   }
 
@@ -78,14 +84,23 @@ export function listsView({ session, params, signal }) {
     mayChange && button("Remove", () => remove(entry), { class: "small", "aria-label": `Remove ${entry.key}` }),
   ];
 
-  const { area, reload } = loader(async () => {
+  /** @returns {Promise<Content>} */
+  async function load() {
     const query = () => ({ ...filter(), offset: String(offset), limit: String(PAGE) });
     const asked = query();
-    const found = await get("searchList", asked);
-    if (JSON.stringify(asked) === JSON.stringify(query())) showPlace(found.total, found.entries.length);
+    const found = await get("searchList", { ...asked, rules: asked.q && rulesMentioning(asked.q).join(",") });
+    if (JSON.stringify(asked) === JSON.stringify(query())) {
+      // The list has shrunk, so its last page takes this one's place.
+      if (offset > 0 && offset >= found.total) {
+        moveTo(Math.max(0, Math.ceil(found.total / PAGE) - 1) * PAGE);
+        return load();
+      }
+      showPlace(found.total, found.entries.length);
+    }
     if (found.entries.length > 0) return table(["Entry", "Kind", "Reason", "Expires", ""], found.entries.map(row));
     return empty(asked.q || asked.kind || found.total > 0 ? "No entry matches." : `The ${LISTS[list]} is empty.`);
-  });
+  }
+  const { area, reload } = loader(load);
 
   /** @type {(matching: number, shown: number) => void} */
   function showPlace(matching, shown) {

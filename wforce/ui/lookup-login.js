@@ -18,7 +18,7 @@ import { button, empty, hint, notice, silentNodes } from "./widgets.js";
 /** @import { OnAnswer } from "./alert.js" */
 /** @import { Child } from "./dom.js" */
 /** @import { Frame, Page } from "./lookup.js" */
-/** @import { Account, Hold, Lookup } from "./types.js" */
+/** @import { Account, Hold, Lookup, Spellings } from "./types.js" */
 
 /** The account's history comes through trackalert. If that hangs, the summary waits no longer than this. */
 const PATIENCE_MS = 2000;
@@ -51,17 +51,18 @@ function history({ session, report }, asking) {
   return area;
 }
 
-/** @type {(frame: Frame, login: string) => { cards: HTMLElement[], reload: () => void }} */
-function trackalertCards({ session, signal, report, reload }, login) {
+/** @type {(frame: Frame, names: Spellings) => { cards: HTMLElement[], reload: () => void }} */
+function trackalertCards({ session, signal, report, reload }, names) {
   /** @type {OnAnswer} */
   async function onAnswer(answer) {
     devices.reload();
-    const isCarriedOut = answer === null || await awaitOrder(login, answer === "bad", signal);
+    // If wforce fails now, the answer still stands, and the reload shows the failure.
+    const isCarriedOut = answer === null || await awaitOrder(names.login, answer === "bad", signal).catch(() => true);
     if (isCarriedOut || answer === "good") return reload();
     return report(outcomeNote("warn", "The answer is recorded, but the account is not held so far. " +
       "Press Hold this account to keep the thief out."));
   }
-  const [alerts, devices] = [accountAlerts(session, login, onAnswer), accountDevices(session, login)];
+  const [alerts, devices] = [accountAlerts(session, names, onAnswer), accountDevices(session, names)];
   return { cards: [alerts.card, devices.card], reload: () => void Promise.all([alerts.reload(), devices.reload()]) };
 }
 
@@ -79,7 +80,7 @@ export function loginPage(frame, typed) {
     const login = found.login ?? typed;
     const hold = account?.hold ?? holdIn(found);
     tracked?.reload();
-    if (session.has_trackalert) tracked ??= trackalertCards(frame, login);
+    if (session.has_trackalert) tracked ??= trackalertCards(frame, { login, spelling: typed });
     const content = [
       summary(found, hold, summaryActions(frame, found, login, hold !== null, account?.can_hold ?? true)),
       silentNodes(found.silent_nodes), verdictsCard(session, found, report),

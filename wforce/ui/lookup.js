@@ -1,7 +1,8 @@
 // The view "Look up": the frame around all that is known about a login, an address or a network.
 
-import { isWide } from "./address.js";
+import { isWide, parseNetwork, withoutPort } from "./address.js";
 import { el, fill, foreign } from "./dom.js";
+import { href } from "./links.js";
 import { addressPage, networkPage } from "./lookup-address.js";
 import { loginPage } from "./lookup-login.js";
 import { clock } from "./time.js";
@@ -28,7 +29,12 @@ function framed(visit, kind, name, page) {
     note.focus();
   }
 
-  const load = page({ ...visit, report, reload: () => reload() }, name);
+  function checkAgain() {
+    fill(outcome);
+    return reload();
+  }
+
+  const load = page({ ...visit, report, reload: checkAgain }, name);
   const { area, reload } = loader(async () => {
     const { found, content } = await load();
     fill(heading, foreign(found.login ?? found.ip ?? ""));
@@ -36,17 +42,20 @@ function framed(visit, kind, name, page) {
     return content;
   });
 
-  const again = button("Check again", () => {
-    fill(outcome);
-    return reload();
-  }, { class: "quiet" });
+  const again = button("Check again", checkAgain, { class: "quiet" });
   return [el("div", { class: "view-head" }, el("div", {}, heading, hint(kind, checked)), again), outcome, area];
 }
 
+/** @type {(text: string) => HTMLElement} */
+const notAnAddress = (text) => el("div", { class: "card welcome" }, title("Not an address"),
+  el("p", {}, "“", foreign(text), "” is not an address or a network. Correct it in the box above, or ",
+    el("a", { href: href("lookup", { login: text }) }, "look it up as a login"), "."));
+
 /** @type {(visit: Visit) => Content} */
 export function lookupView(visit) {
-  const [login, ip] = [visit.params.get("login"), visit.params.get("ip")];
+  const [login, ip] = [visit.params.get("login"), withoutPort(visit.params.get("ip") ?? "")];
   if (login) return framed(visit, "Login", login, loginPage);
+  if (ip && !parseNetwork(ip)) return notAnAddress(ip);
   if (ip) return isWide(ip) ? framed(visit, "Network", ip, networkPage) : framed(visit, "Address", ip, addressPage);
   return el("div", { class: "card welcome" }, title("Who cannot log in?"),
     el("p", {}, "Type a login, an address or a network in the box above. You will see whether wforce refuses it, " +

@@ -1,20 +1,21 @@
-// Signing in and out, the search box, and the choice of view.
+// Signing in and out, and the choice of view.
 
-import { parseNetwork, withoutPort } from "./address.js";
 import { alertsView } from "./alerts.js";
 import * as api from "./api.js";
 import { el, fill, find, foreign } from "./dom.js";
 import { healthView } from "./health.js";
 import { historyView } from "./history.js";
-import { href } from "./links.js";
 import { listsView } from "./lists.js";
 import { lookupView } from "./lookup.js";
 import { nowView } from "./now.js";
+import { focusSearch, setUpSearch, showInSearch } from "./search.js";
 import { watchTestMode } from "./test-mode.js";
 import { clearToast, notice } from "./widgets.js";
 
 /** @import { Content } from "./dom.js" */
 /** @import { Session, Visit } from "./types.js" */
+
+const RETRY_MS = 1000;
 
 /** @type {Map<string, (visit: Visit) => Content>} */
 const VIEWS = new Map(Object.entries({
@@ -25,12 +26,15 @@ const VIEWS = new Map(Object.entries({
 const part = (selector) => find(selector, HTMLElement);
 const user = find("#user", HTMLInputElement);
 const password = find("#password", HTMLInputElement);
-const query = find("#query", HTMLInputElement);
-const asLogin = find("#as-login", HTMLInputElement);
 
 /** @type {Session | null} */
 let session = null;
 let visit = new AbortController();
+
+/** @param {string} shown */
+function showScreen(shown) {
+  for (const screen of ["#sign-in", "#waiting", "#desk"]) part(screen).hidden = screen !== shown;
+}
 
 function leaveView() {
   visit.abort();
@@ -49,10 +53,12 @@ function showView() {
     link.ariaCurrent = link.getAttribute("href") === `#${name}` ? "page" : null;
     if (link.ariaCurrent) document.title = `${link.textContent} · wforce${session.demo ? " demo" : ""}`;
   }
+  showInSearch(new URLSearchParams(name === "lookup" ? params : ""));
   fill(part("#view"), VIEWS.get(name)?.({ session, params: new URLSearchParams(params), signal: visit.signal }));
   watchTestMode(visit.signal);
   scrollTo(0, 0);
-  (name === "lookup" && !params ? query : part("#view h1")).focus({ preventScroll: true });
+  if (name === "lookup" && !params) focusSearch();
+  else part("#view h1").focus({ preventScroll: true });
 }
 
 /** @param {string} [problem] */
@@ -60,20 +66,29 @@ function showSignIn(problem) {
   session = null;
   api.forgetCredentials();
   leaveView();
-  query.value = "";
-  offerAsLogin();
+  showInSearch(new URLSearchParams());
   document.title = "Sign in · wforce";
-  part("#desk").hidden = true;
-  part("#sign-in").hidden = false;
+  showScreen("#sign-in");
   fill(part("#sign-in-problem"), problem && notice("bad", foreign(problem)));
   password.value = "";
   (problem ? password : user).focus();
+}
+
+/** @param {unknown} outage It says nothing about the password, so that is kept. */
+function waitForServer(outage) {
+  session = null;
+  leaveView();
+  showScreen("#waiting");
+  part("#waiting-cause").textContent = api.asSentence(api.reasonOf(outage));
+  setTimeout(() => session || !api.hasCredentials() || signIn(), RETRY_MS);
 }
 
 async function signIn() {
   try {
     session = await api.get("whoami");
   } catch (error) {
+    if (!api.hasCredentials()) return;
+    if (api.isOutage(error)) return waitForServer(error);
     const isRefused = error instanceof api.Failure && error.status === 401;
     return showSignIn(isRefused ? "Wrong user or password, or wforce does not accept your address." :
       api.reasonOf(error));
@@ -87,10 +102,9 @@ async function signIn() {
   fill(part("#version"), `wforce ${session.version} · Times are in ${timeZone}`);
   part("#demo").hidden = !session.demo;
   part("#alerts-link").hidden = !session.has_trackalert;
-  part("#sign-in").hidden = true;
-  part("#desk").hidden = false;
+  showScreen("#desk");
   showView();
-  if (!location.hash) query.focus();
+  if (!location.hash) focusSearch();
 }
 
 /** `wforce demo` prints an address with the password, which must not stay in the address bar. */
@@ -102,46 +116,20 @@ function takePasswordFromAddress() {
   return true;
 }
 
-function typedAddress() {
-  const text = withoutPort(query.value.trim());
-  return parseNetwork(text) && text;
-}
-
-function offerAsLogin() {
-  part("#as-login-label").hidden = !typedAddress();
-  if (!typedAddress()) asLogin.checked = false;
-}
-
 part("#sign-in form").addEventListener("submit", (event) => {
   event.preventDefault();
   api.setCredentials(user.value.trim(), password.value);
   signIn();
 });
 
-part("#sign-out").addEventListener("click", () => {
-  history.replaceState(null, "", location.pathname);
-  showSignIn();
-});
+for (const control of [part("#sign-out"), part("#stop-waiting")]) {
+  control.addEventListener("click", () => {
+    history.replaceState(null, "", location.pathname);
+    showSignIn();
+  });
+}
 
-part("#search").addEventListener("submit", (event) => {
-  event.preventDefault();
-  const login = query.value.trim();
-  if (!login) return query.focus();
-  const address = !asLogin.checked && typedAddress();
-  const target = href("lookup", address ? { ip: address } : { login });
-  if (target !== location.hash) history.pushState(null, "", target);
-  showView();
-});
-
-query.addEventListener("input", offerAsLogin);
-
-document.addEventListener("keydown", (event) => {
-  const isBusyElsewhere = event.target instanceof Element && event.target.closest("input, select, dialog");
-  if (event.key !== "/" || event.ctrlKey || event.metaKey || isBusyElsewhere || !session) return;
-  event.preventDefault();
-  query.focus();
-  query.select();
-});
+setUpSearch(showView);
 
 api.events.addEventListener("unauthorized", () => {
   if (session) showSignIn("wforce no longer accepts your password. Please sign in again.");

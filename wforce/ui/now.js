@@ -1,6 +1,6 @@
 // The view "Now": what the site's logins meet with, refreshed while the tab is in sight.
 
-import { get, reasonOf } from "./api.js";
+import { asSentence, get, reasonOf } from "./api.js";
 import { chart } from "./chart.js";
 import { clusterCard } from "./cluster.js";
 import { el, fill, foreign } from "./dom.js";
@@ -14,8 +14,10 @@ import { OUTCOMES, classInWords } from "./words.js";
 /** @import { Labels } from "./chart.js" */
 /** @import { Child, Content } from "./dom.js" */
 /** @import { Outcome, Overview, Visit } from "./types.js" */
+/** @import { Tone } from "./widgets.js" */
 
 const REFRESH_MS = 3000;
+const SLOW_MS = 4000;
 const STACK = /** @type {Outcome[]} */ (Object.keys(OUTCOMES));
 /** @type {Labels} */
 const LABELS = {
@@ -75,14 +77,26 @@ function fillKeepingFocus(area, content) {
 
 /** @type {(visit: Visit) => Content} */
 export function nowView({ signal }) {
-  const [updated, problem] = [hint(), el("div")];
+  const [updated, paused, problem] = [el("span"), el("span"), el("div")];
   const area = el("div", { class: "stack", tabindex: -1 }, el("p", { class: "empty loading" }, "Loading…"));
+  let shownAt = "";
+
+  /** @type {(tone: Tone, cause: string) => void} */
+  function sayOld(tone, cause) {
+    const age = shownAt && ` These figures are from ${shownAt}.`;
+    const note = notice(tone, el("span", {}, foreign(asSentence(cause)), " The page keeps trying.", age));
+    // A screen reader would say it again each time.
+    if (problem.textContent !== note.textContent) fill(problem, note);
+  }
 
   async function refresh() {
     const [overview, cluster, health] = await Promise.all([get("overview"), get("cluster"), get("getHealth")]);
     fill(problem, silentNodes(overview.silent_nodes));
-    if (isInUse(area)) return;
-    fill(updated, `${plural(overview.nodes, "node")} · updated ${clock(overview.now, true)}`);
+    const isPaused = isInUse(area);
+    fill(paused, isPaused && [" ", badge("warn", "Paused while text is selected")]);
+    if (isPaused) return;
+    shownAt = clock(overview.now, true);
+    fill(updated, `${plural(overview.nodes, "node")} · updated ${shownAt}`);
     fillKeepingFocus(area, [
       findingsNotice(health.findings), traffic(overview), refusedClasses(overview), rankings(overview),
       clusterCard(cluster),
@@ -92,16 +106,17 @@ export function nowView({ signal }) {
   async function keepRefreshing() {
     while (!signal.aborted) {
       if (!document.hidden) {
+        const slow = setTimeout(sayOld, SLOW_MS, "warn", "wforce is slow to answer");
         await refresh().catch((error) => {
           area.querySelector(".loading")?.remove();
-          if (problem.querySelector(".bad")) return;
-          fill(problem, notice("bad", el("span", {}, foreign(reasonOf(error)), " The page keeps trying.")));
+          sayOld("bad", reasonOf(error));
         });
+        clearTimeout(slow);
       }
       await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
     }
   }
 
   keepRefreshing();
-  return [el("div", { class: "view-head" }, title("Now"), updated), problem, area];
+  return [el("div", { class: "view-head" }, title("Now"), hint(updated, paused)), problem, area];
 }

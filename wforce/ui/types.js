@@ -39,7 +39,9 @@
  * @typedef {Partial<Record<Kind, string>> & { expiration: string, reason: string }} DumpedEntry
  * @typedef {{ line: number, what: string }} Remark
  * @typedef {{ is_imported: boolean, entries: number, kinds: Record<string, number>, added: number, kept_longer: number,
- *   expired: number, mistakes: number, first_mistakes: Remark[], left_out: number, first_left_out: Remark[] }} Import
+ *   expired: number, mistakes: number, first_mistakes: Remark[], left_out: number, first_left_out: Remark[],
+ *   repeated: number, wide: number, first_wide: Remark[], whitelisted: number, first_whitelisted: Remark[] }} Import
+ * @typedef {{ key: string, by: Entry }} Whitelisted
  *
  * @typedef {{ login: string } | { ip: string }} Subject
  * @typedef {{ login: string, remote: string, status: number, rule: string, attrs: Record<string, string | undefined>,
@@ -56,6 +58,8 @@
  *   device: string, place: Place | null, user_confirmation: Answer | "none" | "forget", answers?: number,
  *   answered?: number, answered_by?: "owner" | "helpdesk", answered_user?: string, team_only?: boolean,
  *   holds?: boolean }} Alert
+ * @typedef {{ login: string, spelling: string }} Spellings
+ *   wforce canonicalizes the first. trackalert may have got the second straight from a login service.
  * @typedef {{ name: string, days: number, first: number, last: number,
  *   state: "familiar" | "suspect" | "denied" }} Known
  *
@@ -91,7 +95,7 @@
  * @property {Erasure} eraseAccount
  * @property {{ accounts: Entered[], is_cut: boolean }} getAccountsAt
  * @property {{ total: number, entries: Entry[] }} searchList
- * @property {{ kept?: Entry[] }} changeList
+ * @property {{ kept?: Entry[], whitelisted?: Whitelisted[] }} changeList
  * @property {{ bl_entries: DumpedEntry[] }} getBL
  * @property {{ wl_entries: DumpedEntry[] }} getWL
  * @property {{ alerts: Alert[], next?: string }} getAlerts

@@ -1,6 +1,6 @@
 // The parts that the views share.
 
-import { reasonOf } from "./api.js";
+import { asSentence, isUnconfirmed, reasonOf } from "./api.js";
 import { el, fill, find, foreign } from "./dom.js";
 import { fromNow, iso, moment, number } from "./time.js";
 
@@ -35,6 +35,9 @@ export const badge = (tone, text) => el("span", { class: `badge ${tone}` }, text
 export const notice = (tone, ...content) =>
   el("div", { class: `notice ${tone}`, role: tone === "bad" ? "alert" : "status", tabindex: -1 }, ...content);
 
+/** @type {(names: string[]) => Child[]} */
+export const joined = (names) => names.flatMap((name, index) => [index > 0 && ", ", foreign(name)]);
+
 /** @type {(label: string, control: HTMLElement) => HTMLElement} */
 export const field = (label, control) => el("label", {}, label, control);
 
@@ -66,10 +69,10 @@ export const silentNodes = (nodes) =>
   nodes.length > 0 &&
   notice("warn", el("p", {}, "No answer from ", foreign(nodes.join(", ")), ", so some logins may be missing here."));
 
-/** @type {(tone: Tone, ...content: Content[]) => void} A failure stays until it is dismissed. */
+/** @type {(tone: Tone, ...content: Content[]) => void} A failure or a warning stays until the next action. */
 export function toast(tone, ...content) {
   clearToast();
-  const dismiss = tone === "bad" && button("Dismiss", clearToast, { class: "quiet" });
+  const dismiss = (tone === "bad" || tone === "warn") && button("Dismiss", clearToast, { class: "quiet" });
   fill(find("#toast", HTMLElement), el("div", { class: `notice ${tone}` }, el("span", {}, ...content), dismiss));
   if (!dismiss) toastTimer = window.setTimeout(clearToast, TOAST_MS);
 }
@@ -77,6 +80,14 @@ export function toast(tone, ...content) {
 export function clearToast() {
   clearTimeout(toastTimer);
   fill(find("#toast", HTMLElement));
+}
+
+/** @type {(error: unknown) => [Tone, Content]} How to say that an action has failed, or may have. */
+export function failureOf(error) {
+  const reason = reasonOf(error);
+  if (!isUnconfirmed(error)) return ["bad", ["That did not work: ", foreign(reason)]];
+  const advice = " It may take effect all the same, so check before you try again.";
+  return ["warn", ["Not confirmed yet: ", foreign(asSentence(reason)), advice]];
 }
 
 /**
@@ -88,10 +99,11 @@ export function button(label, action, attributes = {}) {
   control.addEventListener("click", async () => {
     if (control.ariaBusy) return;
     control.ariaBusy = "true";
+    clearToast();
     try {
       await action();
     } catch (error) {
-      toast("bad", "That did not work: ", foreign(reasonOf(error)));
+      toast(...failureOf(error));
     } finally {
       control.ariaBusy = null;
     }

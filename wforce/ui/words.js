@@ -151,6 +151,13 @@ export function ruleInWords(name) {
 export const reasonInWords = (reason) =>
   POLICY_REASON.test(reason) ? ruleInWords(reason.replace(POLICY_REASON, "")) : reason;
 
+const REPEAT_RULES = ["Rejects", "Tarpits"].flatMap((what) =>
+  ["Hour", "Day"].flatMap((span) => [...WHO.keys()].map((who) => `max${what}Per${span}Per${who}`)));
+
+/** @type {(text: string) => string[]} wforce knows rules by their names, and a user by the words that are shown. */
+export const rulesMentioning = (text) =>
+  [...RULES.keys(), ...REPEAT_RULES].filter((name) => ruleInWords(name).toLowerCase().includes(text.toLowerCase()));
+
 /** @type {(verdict: Verdict) => boolean} By the daemon's whitelist, or by the policy's. */
 export const isWhitelisted = ({ rule, attrs }) => Boolean(attrs.whitelisted) || rule.startsWith("whitelisted");
 
