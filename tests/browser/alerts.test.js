@@ -66,6 +66,10 @@ pageTest("alerts are paged, searched and filtered", async (page) => {
   await press(page, "Older");
   await sees(page, "Page 2");
   assert.deepEqual([...first, ...await names.allInnerTexts()].sort(), logins);
+  await names.first().click();
+  await region(page, "Summary").waitFor();
+  await page.evaluate(() => history.back());
+  await sees(page, "Page 2");
   await press(page, "Newer");
   await sees(page, "Page 1");
   assert.deepEqual(await names.allInnerTexts(), first);

@@ -1,10 +1,10 @@
 // Gives accounts a history in trackalert.
 
-import { call, until } from "./support.js";
+import { TRACKALERT_URL, call, until } from "./support.js";
 
 export const [HOME, THIEF] = ["192.0.2.1", "198.51.100.1"];
 
-export const trackalert = (command, body) => call(command, body, process.env.TRACKALERT_URL);
+export const trackalert = (command, body) => call(command, body, TRACKALERT_URL);
 export const alertsOf = async (login) => (await trackalert("getAlerts", { login })).alerts;
 
 export const loggedIn = (login, daysAgo, remote, program = "Thunderbird") => trackalert("report", {

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
-import { readFile } from "node:fs/promises";
 import { HOME, THIEF, alertsOf, loggedIn, takeOver, trackalert } from "./history.js";
-import { allow, assertFits, button, call, lookUp, pageTest, press, region, sees, signIn, until } from "./support.js";
+import {
+  allow, assertFits, button, call, lookUp, pageTest, press, region, savedBy, sees, signIn, until,
+} from "./support.js";
 
 const TRIP = "203.0.113.9";
 
@@ -112,9 +113,9 @@ pageTest("an admin exports a person's data, and erases it", async (page) => {
   await enter("grace", HOME);
   await takeOver("grace");
   await signIn(page, "admin", "#lookup?login=Grace");
-  const [file] = await Promise.all([page.waitForEvent("download"), press(page, "Export")]);
-  assert.match(file.suggestedFilename(), /^wforce-account-grace-[\d-]+\.json$/);
-  assert.equal(JSON.parse(await readFile(await file.path())).trackalert.accounts.grace.alerts.length, 1);
+  const file = await savedBy(page, () => press(page, "Export"));
+  assert.match(file.name, /^wforce-account-grace-[\d-]+\.json$/);
+  assert.equal(JSON.parse(file.content).trackalert.accounts.grace.alerts.length, 1);
   await sees(page, "Exported grace.");
 
   await press(page, "Erase");

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
-import { readFile } from "node:fs/promises";
-import { allow, block, button, call, open, pageTest, press, sees, signIn } from "./support.js";
+import { allow, block, button, call, open, pageTest, press, savedBy, sees, signIn } from "./support.js";
 
 const entries = async (list, q = "") => (await call(`searchList?list=${list}&q=${q}&limit=1000`)).entries;
 const total = async (list, q = "") => (await call(`searchList?list=${list}&q=${q}&limit=1`)).total;
@@ -11,10 +10,7 @@ async function choose(page, content) {
   await page.getByLabel("File").setInputFiles({ name: "list.csv", mimeType: "text/csv", buffer: Buffer.from(content) });
 }
 
-async function exported(page) {
-  const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Export")]);
-  return readFile(await download.path());
-}
+const exported = async (page) => (await savedBy(page, () => press(page, "Export"))).content;
 
 pageTest("an entry is added, found by an address inside it, and removed", async (page) => {
   await signIn(page, "admin", "#lists");

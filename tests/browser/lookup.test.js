@@ -184,7 +184,7 @@ pageTest("the keyboard alone signs in, finds an account and unblocks it", async 
   assert.equal(await allow("carol", "10.5.0.1"), 0);
 });
 
-pageTest("every view fits a screen of 360 pixels, and follows the dark scheme", async (page) => {
+pageTest("every view fits a screen of 360 pixels", async (page) => {
   const [login, remote] = ["w".repeat(250), "2001:db8:aaaa:bbbb:cccc:dddd:eeee:ffff"];
   await lockOut(login, remote);
   await block({ ip: remote }, "r".repeat(300));
@@ -204,9 +204,11 @@ pageTest("every view fits a screen of 360 pixels, and follows the dark scheme", 
     await assertFits(page);
     await press(page, "Cancel");
   }
-
-  const brightness = () => page.evaluate(() => Number(getComputedStyle(document.body).backgroundColor.match(/\d+/)));
-  assert(await brightness() > 200);
-  await page.emulateMedia({ colorScheme: "dark" });
-  assert(await brightness() < 50);
 }, { viewport: { width: 360, height: 740 } });
+
+for (const [colorScheme, isRight] of [["light", (red) => red > 200], ["dark", (red) => red < 50]]) {
+  pageTest(`the page follows the ${colorScheme} scheme`, async (page) => {
+    await page.goto(PAGE);
+    assert(isRight(await page.evaluate(() => Number(getComputedStyle(document.body).backgroundColor.match(/\d+/)))));
+  }, { colorScheme });
+}

@@ -7,4 +7,4 @@ pageTest("the owner says that a login was not theirs", async (page) => {
   await sees(page, "Tokyo");
   await press(page, "This was not me");
   await sees(page, "shutting out every place");
-}, { failures: /404/ });
+}, { failures: /status of 404|favicon/ });

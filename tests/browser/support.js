@@ -1,19 +1,14 @@
 // What the tests share. tests/tests/browser.rs starts the daemons, and names them in the environment.
 
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
-import { after, test } from "node:test";
-import { chromium } from "playwright-core";
+import { test } from "node:test";
+import { newContext } from "./browsers.js";
 
-export const { WFORCE_URL, WFORCE_PASSWORD } = process.env;
+export { savedBy } from "./browsers.js";
+export { until } from "./until.js";
+
+export const { WFORCE_URL, WFORCE_PASSWORD, TRACKALERT_URL } = process.env;
 export const PAGE = `${WFORCE_URL}/ui/`;
-
-const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium")).find(existsSync);
-const executablePath = process.env.CHROMIUM ?? onPath;
-assert(executablePath, "chromium is not on the PATH, and CHROMIUM does not name it");
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
-after(() => browser.close());
 
 /** Calls a command as an admin, past the page. */
 export async function call(command, body, url = WFORCE_URL) {
@@ -37,10 +32,13 @@ export async function lockOut(login, remote, url) {
   assert.equal(await allow(login, remote, url), -1);
 }
 
-export async function until(what, condition) {
-  for (const giveUp = Date.now() + 45_000; !(await condition());) {
-    assert(Date.now() < giveUp, `gave up waiting for ${what}`);
-    await new Promise((resolve) => setTimeout(resolve, 25));
+/** Runs `meanwhile` while a daemon of this test stands still, with its connections open. */
+export async function whileStalled(pid, meanwhile) {
+  process.kill(Number(pid), "SIGSTOP");
+  try {
+    await meanwhile();
+  } finally {
+    process.kill(Number(pid), "SIGCONT");
   }
 }
 
@@ -49,14 +47,15 @@ export async function until(what, condition) {
  * and an error in the console, which is where violations of the content security policy go. `failures` matches the
  * console's lines about requests that the test makes fail.
  */
-export function pageTest(name, run, { failures, ...options } = {}) {
+export function pageTest(name, run, { failures, origin = WFORCE_URL, ...options } = {}) {
   test(name, async () => {
-    const context = await browser.newContext(options);
+    const context = await newContext(options);
     context.setDefaultTimeout(45_000);
     const [page, problems] = [await context.newPage(), []];
-    page.on("pageerror", (error) => problems.push(error.stack));
+    // Firefox reports what the security policy blocks as an exception.
+    page.on("pageerror", (error) => failures?.test(error.stack) || problems.push(error.stack));
     page.on("dialog", (dialog) => problems.push(`a dialog: ${dialog.message()}`));
-    page.on("request", (request) => new URL(request.url()).origin === WFORCE_URL || problems.push(request.url()));
+    page.on("request", (request) => new URL(request.url()).origin === origin || problems.push(request.url()));
     page.on("console", (line) => line.type() !== "error" || failures?.test(line.text()) || problems.push(line.text()));
     try {
       await run(page);

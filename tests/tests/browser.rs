@@ -1,9 +1,10 @@
-//! The web page in Chromium. Each test starts real daemons, and runs one file of `tests/browser` against them.
+//! The web page in a browser. Each test starts real daemons, and runs one file of `tests/browser` against them.
+//! The browser is Chromium, unless `WFORCE_BROWSER` is `firefox`.
 
 use std::process::Command;
 
 use nix::sys::signal::Signal;
-use wforce_tests::{Daemon, Nats, PASSWORD, project_file, run};
+use wforce_tests::{Daemon, Nats, PASSWORD, free_port, project_file, run};
 
 const SITE: &str = r#"
     setCanonicalize(string.lower)
@@ -31,7 +32,7 @@ fn run_node(file: &str, variables: &[(&str, &str)]) {
 #[track_caller]
 fn run_on_a_lone_node(file: &str) -> Daemon {
     let wforce = Daemon::wforce(SITE);
-    run_node(file, &[("WFORCE_URL", &url(&wforce))]);
+    run_node(file, &[("WFORCE_URL", &url(&wforce)), ("WFORCE_PID", &wforce.id().to_string())]);
     wforce
 }
 
@@ -52,6 +53,23 @@ fn the_page_changes_imports_and_exports_lists() {
 }
 
 #[test]
+fn the_page_adds_what_was_meant_and_says_what_that_achieves() {
+    run_on_a_lone_node("adding.test.js");
+}
+
+#[test]
+fn the_page_keeps_nothing_old_without_a_word() {
+    run_on_a_lone_node("current.test.js");
+}
+
+/// A short pass in every run, whichever browser the other tests have.
+#[test]
+fn the_page_lets_someone_in_again_in_firefox() {
+    let wforce = Daemon::wforce(SITE);
+    run_node("tour.test.js", &[("WFORCE_URL", &url(&wforce)), ("WFORCE_BROWSER", "firefox")]);
+}
+
+#[test]
 fn the_page_shows_and_unblocks_what_another_node_saw() {
     let nats = Nats::start(&Nats::old(), "");
     let bus = format!("nats://127.0.0.1:{}", nats.0.port);
@@ -66,6 +84,13 @@ fn the_page_shows_and_unblocks_what_another_node_saw() {
 
 /// A wforce and a trackalert, each of which is a user of the other.
 fn start_both() -> [Daemon; 2] {
+    start_both_with(|_| {
+        format!("geoip = {{ city = '{}' }}", project_file("tests/data/places.mmdb").display())
+    })
+}
+
+/// `settings` gets trackalert's URL, and gives members of its `initConfig`.
+fn start_both_with(settings: impl Fn(&str) -> String) -> [Daemon; 2] {
     let mut trackalert = Daemon::prepare("trackalert", &["-D"], "");
     let wforce = Daemon::wforce(&format!(
         "{SITE} showTrackalert({{ url = '{}', user = 'desk', password = 'secret' }})
@@ -75,9 +100,9 @@ fn start_both() -> [Daemon; 2] {
     trackalert.configure(&format!(
         "setStateDir('state') addApiUser('desk', 'secret', 'admin')
          require('config.trackalert_config').initConfig({{
-           geoip = {{ city = '{}' }}, wforce = {{ urls = {{ '{}' }}, user = 'trackalert', password = 'secret' }},
+           {}, wforce = {{ urls = {{ '{}' }}, user = 'trackalert', password = 'secret' }},
          }})",
-        project_file("tests/data/places.mmdb").display(),
+        settings(&url(&trackalert)),
         url(&wforce)
     ));
     trackalert.start();
@@ -85,21 +110,48 @@ fn start_both() -> [Daemon; 2] {
 }
 
 #[track_caller]
-fn run_on_both(file: &str, [wforce, trackalert]: &[Daemon; 2]) {
-    run_node(file, &[("WFORCE_URL", &url(wforce)), ("TRACKALERT_URL", &url(trackalert))]);
+fn run_on_both(file: &str, [wforce, trackalert]: &[Daemon; 2], more: &[(&str, &str)]) {
+    let urls = [("WFORCE_URL", &*url(wforce)), ("TRACKALERT_URL", &*url(trackalert))];
+    run_node(file, &[&urls, more].concat());
+}
+
+#[test]
+fn the_page_awaits_a_stalled_trackalert_whose_log_names_who_answered() {
+    let daemons = start_both();
+    run_on_both("stall.test.js", &daemons, &[("TRACKALERT_PID", &daemons[1].id().to_string())]);
+    let change = daemons[1].wait_for_log("confirmAlert id=");
+    assert!(change.contains(r#"answer=good by="helpdesk""#), "{change}");
+}
+
+#[test]
+fn the_page_keeps_what_it_promises_for_an_answer() {
+    let mail_port = free_port().to_string();
+    let daemons = start_both_with(|url| {
+        format!(
+            "detection = {{ incident_secs = 0, quiet_secs = 0 }},
+             alerts = {{ email = {{
+               server = '127.0.0.1', port = {mail_port}, tls = 'none', from = 'alerts@example.org',
+               link_url = '{url}', owner = function(login) return login:match('.*@.*') end,
+               templates = {{ en = {{ words = {{ help_desk = 'help@example.org' }} }} }},
+             }} }}"
+        )
+    });
+    run_on_both("answers.test.js", &daemons, &[("MAIL_PORT", &mail_port)]);
+    let change = daemons[1].wait_for_log("forgetDevice");
+    assert!(change.contains(r#"login="bob" device="Mutt" by="helpdesk""#), "{change}");
 }
 
 #[test]
 fn the_page_shows_alerts_and_devices_and_outlives_trackalert() {
     let mut daemons = start_both();
-    run_on_both("alerts.test.js", &daemons);
+    run_on_both("alerts.test.js", &daemons, &[]);
     daemons[1].stop();
-    run_on_both("alerts-away.test.js", &daemons);
+    run_on_both("alerts-away.test.js", &daemons, &[]);
 }
 
 #[test]
 fn the_page_holds_releases_and_erases_accounts() {
-    run_on_both("incidents.test.js", &start_both());
+    run_on_both("incidents.test.js", &start_both(), &[]);
 }
 
 #[test]
