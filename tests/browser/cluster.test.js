@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { allow, lockOut, lookUp, pageTest, press, region, sees, signIn, until } from "./support.js";
+import { allow, lockOut, lookUp, pageTest, press, region, sees, signIn, until, whileStalled } from "./support.js";
 
-const { OTHER_URL } = process.env;
+const { OTHER_PID, OTHER_URL } = process.env;
 
 pageTest("an account that one node refused is explained and unblocked on the other", async (page) => {
   await lockOut("ann", "192.0.2.1", OTHER_URL);
@@ -16,4 +16,20 @@ pageTest("an account that one node refused is explained and unblocked on the oth
   await press(page, "Unblock this account");
   await sees(page, "Unblocked.");
   await until("the other node to let her in", async () => await allow("ann", "192.0.2.1", OTHER_URL) === 0);
+});
+
+pageTest("a silent node spoils an unblock's success, and stays until it is retired", async (page) => {
+  await lockOut("bob", "192.0.2.2");
+  await whileStalled(OTHER_PID, async () => {
+    await signIn(page, "admin", "#lookup?login=bob");
+    await press(page, "Unblock this account");
+    await sees(page, "this is in force on here, but not yet on there");
+    await sees(region(page, "Summary"), "Not blocked here");
+
+    await page.getByRole("navigation").getByRole("link", { name: "Now" }).click();
+    await region(page, "Cluster").getByRole("row", { name: /^there Silent since/ }).waitFor();
+    await press(page, "Retire there");
+    await press(page.getByRole("dialog"), "Retire");
+    await sees(region(page, "Cluster"), "1 node");
+  });
 });

@@ -48,6 +48,11 @@ fn the_page_finds_and_unblocks_accounts() {
 }
 
 #[test]
+fn the_page_says_where_and_until_when_a_login_is_refused() {
+    run_on_a_lone_node("verdicts.test.js");
+}
+
+#[test]
 fn the_page_changes_imports_and_exports_lists() {
     run_on_a_lone_node("lists.test.js");
 }
@@ -79,7 +84,11 @@ fn the_page_shows_and_unblocks_what_another_node_saw() {
         node.wait_until_ready();
         node
     });
-    run_node("cluster.test.js", &[("WFORCE_URL", &url(&here)), ("OTHER_URL", &url(&there))]);
+    let other_pid = there.id().to_string();
+    run_node(
+        "cluster.test.js",
+        &[("WFORCE_URL", &url(&here)), ("OTHER_URL", &url(&there)), ("OTHER_PID", &other_pid)],
+    );
 }
 
 /// A wforce and a trackalert, each of which is a user of the other.

@@ -1,11 +1,12 @@
 //! How a request asks the engine.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use wforce_engine::{Engine, Lender};
 use wforce_model::{Body, Login, Subject, Timestamp};
-use wforce_script::{Error, Lease};
+use wforce_script::{Error, Lease, Pretence};
 use wforce_service::{Failure, LONG_TIMEOUT, Running};
 
 use crate::lists::Lists;
@@ -79,7 +80,8 @@ pub(crate) async fn canonical_login(
 pub(crate) struct TimedLua<'a> {
     running: &'a Running<Settings>,
     deadline: Instant,
-    is_trial: bool,
+    /// `None` unless it is a trial.
+    pretence: Option<Arc<Pretence>>,
 }
 
 impl Lender for TimedLua<'_> {
@@ -87,8 +89,8 @@ impl Lender for TimedLua<'_> {
 
     async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, Error> {
         let mut lua = self.running.pool.lease(now, self.deadline).await?;
-        if self.is_trial {
-            lua.pretend(now);
+        if let Some(pretence) = &self.pretence {
+            lua.pretend_as(now, pretence.clone());
         }
         Ok(lua)
     }
@@ -101,7 +103,7 @@ pub(crate) fn timed_engine<'a>(
     running: &'a Running<Settings>,
     timeout: Duration,
 ) -> TimedEngine<'a> {
-    let lua = TimedLua { running, deadline: Instant::now() + timeout, is_trial: false };
+    let lua = TimedLua { running, deadline: Instant::now() + timeout, pretence: None };
     Engine { rules: &running.settings.rules, lists: &lists.both, lua }
 }
 
@@ -111,8 +113,18 @@ pub(crate) fn trial_engine<'a>(
     running: &'a Running<Settings>,
     timeout: Duration,
 ) -> TimedEngine<'a> {
+    pretending_engine(lists, running, timeout, Arc::default())
+}
+
+/// The same, with what `pretence` allows.
+pub(crate) fn pretending_engine<'a>(
+    lists: &'a Lists,
+    running: &'a Running<Settings>,
+    timeout: Duration,
+    pretence: Arc<Pretence>,
+) -> TimedEngine<'a> {
     let mut engine = timed_engine(lists, running, timeout);
-    engine.lua.is_trial = true;
+    engine.lua.pretence = Some(pretence);
     engine
 }
 

@@ -48,6 +48,8 @@ impl Checkup {
             report
                 .findings
                 .extend(clocks.filter_map(|(node, secs)| health::of_skew(&format!("the node {node}"), secs)));
+            // A node that is still starting may not have tried yet.
+            report.findings.extend((cluster.is_ready() && cluster.is_cut_off()).then(health::of_lost_bus));
             report.sign(cluster.node_name());
         }
         report

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use wforce_firewall::Ports;
 use wforce_service::LogFormat;
-use wforce_shell::{Ban, Doctor, Export, Import, Refused, Report, Status, Trust, Unban, Why};
+use wforce_shell::{Ban, Doctor, Export, Import, Refused, Report, Retire, Status, Trust, Unban, Why};
 
 pub(crate) const DEFAULT_FILE: &str = "/etc/wforce/wforce.conf";
 
@@ -33,6 +33,8 @@ pub(crate) enum Tool {
     Export(Asking<Export>),
     /// Write a month's figures as one HTML page
     Report(Asking<Report>),
+    /// Stop waiting for a node of the cluster that is gone for good
+    Retire(Asking<Retire>),
     /// Start a throw-away node with simulated users and attacks, and print the address of its page
     Demo(DemoFlags),
     /// Run recorded logins through a configuration, with no network and no side effects

@@ -11,7 +11,8 @@ use wforce_model::text::shorten;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 const SLOTS: usize = 2048;
-const MAX_NAME: usize = 128;
+/// As on the lists, so that a name leads to its own look-up.
+const MAX_NAME: usize = wforce_model::Key::MAX_LEN;
 
 #[derive(Default)]
 struct Slot {

@@ -69,6 +69,7 @@ pub fn main() -> std::process::ExitCode {
         Tool::Import(flags) => tools::ask(flags),
         Tool::Export(flags) => tools::ask(flags),
         Tool::Report(flags) => tools::ask(flags),
+        Tool::Retire(flags) => tools::ask(flags),
         Tool::Completions { shell } => tools::completions(shell),
         Tool::Demo(flags) => demo::main(flags),
         Tool::Replay(flags) => replay::main(flags),

@@ -50,7 +50,7 @@ pub(crate) struct Node {
     checkup: Arc<Checkup>,
     cluster: ClusterSlot,
     siblings: Arc<Siblings>,
-    warm_up: Arc<WarmUp>,
+    pub warm_up: Arc<WarmUp>,
     store: OnceLock<Arc<Store>>,
     redis: RedisLists,
     size_metrics: SizeMetrics,
@@ -107,13 +107,13 @@ impl Node {
         self.store.get_or_init(|| store).keep_saving()
     }
 
+    pub(crate) fn mesh_receiver(&self) -> Receiver {
+        Receiver { service: self.service.clone(), lists: self.lists.clone(), warm_up: self.warm_up.clone() }
+    }
+
     fn start_mesh(&self, settings: &Settings) -> io::Result<()> {
         self.warm_up.prepare(settings);
-        let receiver = Receiver {
-            service: self.service.clone(),
-            lists: self.lists.clone(),
-            warm_up: self.warm_up.clone(),
-        };
+        let receiver = self.mesh_receiver();
         self.siblings.start(settings, move |envelope| receiver.receive(envelope)).map_err(io::Error::other)
     }
 

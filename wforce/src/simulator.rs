@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use wforce_engine::{Engine, Lender};
+use wforce_mesh::wire::Envelope;
 use wforce_model::{Decision, Login, Timestamp};
 use wforce_script::Lease;
 use wforce_service::{LONG_TIMEOUT, Running};
@@ -61,6 +62,12 @@ impl Simulator {
         self.move_clock(attempt.t);
         let reported = self.node.service.outside.block_on(self.engine().report(attempt.clone()))?;
         Ok(reported.counted?)
+    }
+
+    /// Takes a message of the sibling mesh, as a node that is warming up does. It goes by the real clock.
+    pub fn take_from_sibling(&mut self, message: Envelope) -> Result<(), SimulatorError> {
+        self.node.warm_up.prepare(&self.running.settings);
+        self.node.mesh_receiver().receive(message).map_err(|why| SimulatorError(why.into()))
     }
 
     fn engine(&self) -> Engine<'_, OnRecordedTime<'_>> {

@@ -1,10 +1,11 @@
 // The health of the cluster.
 
+import { hasRole, post } from "./api.js";
 import { foreign } from "./dom.js";
 import { plural } from "./time.js";
-import { badge, card, hint, notice, table } from "./widgets.js";
+import { badge, button, card, confirmed, hint, notice, table, time, toast } from "./widgets.js";
 
-/** @import { Cluster, Member } from "./types.js" */
+/** @import { Cluster, Member, Session } from "./types.js" */
 /** @import { Tone } from "./widgets.js" */
 
 /** @type {Record<Member["state"], [Tone, string]>} */
@@ -25,16 +26,26 @@ function troubles(member, self) {
   return found.filter(Boolean).join(" · ") || (member.state === "ready" ? "Up to date" : "");
 }
 
-/** @type {(cluster: Cluster) => HTMLElement} */
-export function clusterCard({ cluster, connected, members }) {
+/** @param {string} node */
+async function retire(node) {
+  const question = ["The cluster stops waiting for ", foreign(node), ". If it starts again, it joins as before."];
+  if (!(await confirmed("Retire the node?", question, "Retire"))) return;
+  await post("retireNode", { node });
+  toast("good", "Retired ", foreign(node), ".");
+}
+
+/** @type {(session: Session, cluster: Cluster) => HTMLElement} */
+export function clusterCard(session, { cluster, connected, members }) {
   if (cluster === null) return card("Cluster", "", hint("This node is not in a cluster."));
   const rows = members.map((member) => [
     [foreign(member.node), member.is_self && " (this node)"],
-    badge(...STATES[member.state]),
+    [badge(...STATES[member.state]), ...member.silent_since === null ? [] : [" since ", time(member.silent_since)]],
     foreign(member.version),
     foreign(troubles(member, members[0])),
+    member.state === "silent" && connected && hasRole(session, "admin") &&
+      button("Retire", () => retire(member.node), { class: "small", "aria-label": `Retire ${member.node}` }),
   ]);
   return card("Cluster", `${cluster}, ${plural(members.length, "node")}`,
     !connected && notice("warn", "This node cannot reach the bus. It goes on answering from its own counts."),
-    table(["Node", "State", "Version", "Notes"], rows));
+    table(["Node", "State", "Version", "Notes", ""], rows));
 }

@@ -39,7 +39,8 @@ export const addressPage = (frame, ip) => async () => {
 
 /** @type {(ip: string, report: Report) => Promise<void>} */
 async function unblockNetwork(ip, report) {
-  const question = `This takes ${ip} off the blacklist. Entries for addresses in it, or for wider networks, stay.`;
+  const question = `This takes ${ip} off the blacklist. Entries for addresses in it, or for wider networks, stay. ` +
+    "Anyone who was guessing passwords there may try again.";
   if (!(await confirmed("Unblock the network?", question, "Unblock"))) return;
   await post("unblock", { ip });
   await report(outcomeNote("good", `Took ${ip} off the blacklist.`));
@@ -47,9 +48,11 @@ async function unblockNetwork(ip, report) {
 
 /** @type {(frame: Frame, found: Lookup, ip: string) => HTMLElement} It has no verdict, only list entries. */
 function networkSummary({ session, report }, { entries }, ip) {
-  const bans = entries.filter(({ list, kind }) => list === "black" && kind === "ip");
-  // Every entry covers the network, so one of its size is its own, however it was typed.
-  const hasOwnEntry = bans.some(({ key }) => parseNetwork(key)?.bits === parseNetwork(ip)?.bits);
+  const bits = parseNetwork(ip)?.bits ?? 0;
+  const black = entries.filter(({ list }) => list === "black");
+  const bans = black.filter(({ kind, key }) => kind === "ip" && (parseNetwork(key)?.bits ?? 0) <= bits);
+  // Each of these covers the network, so one of its size is its own, however it was typed.
+  const hasOwnEntry = bans.some(({ key }) => parseNetwork(key)?.bits === bits);
   const action = [
     hasOwnEntry && mayBlock(session, { ip }) &&
       button("Unblock this network", () => unblockNetwork(ip, report), { class: "primary large" }),
@@ -58,7 +61,8 @@ function networkSummary({ session, report }, { entries }, ip) {
   ];
   const text = el("p", {}, "Each address in it may have counts and entries of its own. ",
     el("a", { href: href("lists", { q: ip }) }, "Search the lists for it"), ".");
-  return bans.length > 0 ? summaryBox("bad", "On the blacklist", text, action) :
+  if (bans.length > 0) return summaryBox("bad", "On the blacklist", text, action);
+  return black.length > 0 ? summaryBox("warn", "Some of it is on the blacklist", text, action) :
     summaryBox("plain", "Not on the blacklist as a whole", text, action);
 }
 

@@ -10,7 +10,7 @@ import { outcomeNote } from "./forms.js";
 import { awaitOrder, openHold, openRelease } from "./holds.js";
 import { openVouch, placesCard } from "./places.js";
 import { countsCard, entriesCard } from "./records.js";
-import { isByHold, summary } from "./summary.js";
+import { isByHold, spellingsNotice, summary } from "./summary.js";
 import { timelineCard } from "./timeline.js";
 import { unblockAction, verdictsCard } from "./unblock.js";
 import { button, empty, hint, notice, silentNodes } from "./widgets.js";
@@ -83,7 +83,7 @@ export function loginPage(frame, typed) {
     if (session.has_trackalert) tracked ??= trackalertCards(frame, { login, spelling: typed });
     const content = [
       summary(found, hold, summaryActions(frame, found, login, hold !== null, account?.can_hold ?? true)),
-      silentNodes(found.silent_nodes), verdictsCard(session, found, report),
+      spellingsNotice(found), silentNodes(found.silent_nodes), verdictsCard(session, found, report),
       found.entries.length > 0 && entriesCard(found), history(frame, asking), ...tracked?.cards ?? [],
       countsCard(found), hasRole(session, "admin") && erasureCard(login, report),
     ];

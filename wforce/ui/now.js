@@ -63,7 +63,7 @@ function rankings({ logins, addresses, rules, top_secs }) {
 function isInUse(area) {
   const selection = getSelection();
   if (selection?.type === "Range" && area.contains(selection.anchorNode)) return true;
-  return area.querySelector("a:active") !== null;
+  return area.querySelector("a:active, button:active") !== null;
 }
 
 /** @type {(area: HTMLElement, content: Content) => void} */
@@ -76,7 +76,7 @@ function fillKeepingFocus(area, content) {
 }
 
 /** @type {(visit: Visit) => Content} */
-export function nowView({ signal }) {
+export function nowView({ session, signal }) {
   const [updated, paused, problem] = [el("span"), el("span"), el("div")];
   const area = el("div", { class: "stack", tabindex: -1 }, el("p", { class: "empty loading" }, "Loading…"));
   let shownAt = "";
@@ -99,7 +99,7 @@ export function nowView({ signal }) {
     fill(updated, `${plural(overview.nodes, "node")} · updated ${shownAt}`);
     fillKeepingFocus(area, [
       findingsNotice(health.findings), traffic(overview), refusedClasses(overview), rankings(overview),
-      clusterCard(cluster),
+      clusterCard(session, cluster),
     ]);
   }
 

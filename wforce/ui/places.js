@@ -27,8 +27,9 @@ export function openVouch(login, report, address) {
     const { verdict, warnings } = await post("vouch", { login, ip, reason: reason.value.trim() });
     close();
     const { why } = explain(verdict);
-    await report(verdict.status < 0 ?
-      outcomeNote("warn", [`${ip} is now familiar, but still refused. `, foreign(why), "."], warnings) :
+    const still = verdict.doubt ? "may still be refused" : "still refused";
+    await report(verdict.status < 0 || verdict.doubt ?
+      outcomeNote("warn", [`${ip} is now familiar, but ${still}. `, foreign(why), "."], warnings) :
       outcomeNote("good", [foreign(login), ` can now log in from ${ip}.`], warnings));
   });
 }

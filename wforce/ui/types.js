@@ -15,7 +15,8 @@
  *   logins: Ranked[], nodes: number, silent_nodes: string[], refused_classes: RefusedClass[] }} Overview
  * @typedef {{ node: string, is_self: boolean, version: string, state: "ready" | "warmup" | "silent", lag: number,
  *   position: number, digest: string, dropped_updates: number, dropped_events: number, lost_batches: number,
- *   rejected_messages: number, at_cap: string[], defined_differently: string[] }} Member
+ *   rejected_messages: number, at_cap: string[], defined_differently: string[],
+ *   silent_since: number | null }} Member
  * @typedef {{ cluster: string | null, connected: boolean, members: Member[] }} Cluster
  *
  * @typedef {"good" | "failed" | "delayed" | "refused"} Result
@@ -45,12 +46,12 @@
  *
  * @typedef {{ login: string } | { ip: string }} Subject
  * @typedef {{ login: string, remote: string, status: number, rule: string, attrs: Record<string, string | undefined>,
- *   until: number | null }} Verdict
+ *   until: number | null, doubt: string | null, is_general?: boolean }} Verdict
  * @typedef {{ t: number, login: string, remote: string, protocol: string, status: number, rule: string }} Decision
  * @typedef {{ db: string, key: string, fields: Record<string, number> }} Counts
  * @typedef {{ now: number, login: string | null, ip: string | null, verdicts: Verdict[],
  *   entries: (Entry & { list: List })[], counts: Counts[], decisions: Decision[], silent_nodes: string[],
- *   warnings?: string[] }} Lookup
+ *   outcome: Outcome | "unsure", untried: number, other_spellings: string[], warnings?: string[] }} Lookup
  *
  * @typedef {{ country?: string, country_name?: string, city?: string, provider?: string }} Place
  * @typedef {"good" | "bad"} Answer
@@ -100,6 +101,7 @@
  * @property {{ wl_entries: DumpedEntry[] }} getWL
  * @property {{ alerts: Alert[], next?: string }} getAlerts
  * @property {{ devices: Known[], networks: Known[] }} getDevices
+ * @property {unknown} retireNode
  * @property {unknown} forgetDevice
  * @property {unknown} confirmAlert
  */

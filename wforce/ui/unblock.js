@@ -5,7 +5,8 @@ import { hasRole, post } from "./api.js";
 import { foreign } from "./dom.js";
 import { outcomeNote } from "./forms.js";
 import { addressLink } from "./links.js";
-import { counterpartLink, isByHold, isUndecided, outcomeBadge, until, why } from "./summary.js";
+import { counterpartLink, isByHold, isUndecided, otherSpellings, scope, until, verdictBadge, why } from "./summary.js";
+import { plural } from "./time.js";
 import { button, card, confirmed, hint, table } from "./widgets.js";
 
 /** @import { Child } from "./dom.js" */
@@ -28,12 +29,20 @@ export const networkNotes = (found) => found.entries
 function result(found, isHeld) {
   const { login, ip, verdicts, warnings } = found;
   const name = foreign(login ?? ip ?? "");
-  const refusals = verdicts.filter(({ status }) => status < 0);
+  const refusals = verdicts.filter(({ status, doubt }) => status < 0 && !doubt);
   /** @type {(...advice: Child[]) => HTMLElement} */
   const partly = (...advice) => outcomeNote("warn", ["Cleared ", name, ". ", ...advice], warnings);
   if (isHeld || (login !== null && refusals.some(isByHold))) return partly("It is still held. Only Release ends that.");
-  if (isUndecided(found)) return outcomeNote("plain", ["Cleared ", name, "."], warnings);
-  if (refusals.length === 0) return outcomeNote("good", ["Unblocked. ", name, " is no longer refused."], warnings);
+  if (isUndecided(found) || found.outcome === "unsure") {
+    return outcomeNote("plain", ["Cleared ", name, ". wforce cannot tell whether it is still refused."], warnings);
+  }
+  if (found.other_spellings.length > 0) return partly(...otherSpellings(found));
+  if (refusals.length === 0 && found.silent_nodes.length > 0) return partly("Some nodes may still refuse it.");
+  if (refusals.length === 0) {
+    const note = outcomeNote("good", ["Unblocked. ", name, " is no longer refused."], warnings);
+    note.lastElementChild?.append(scope(found) || "");
+    return note;
+  }
   if (networkNotes(found).length > 0) return partly(...networkNotes(found));
   if (refusals.every(isByHold)) return partly("Accounts that are held are still refused here.");
   return partly(login !== null && refusals.some(isAddressListed) ?
@@ -56,7 +65,7 @@ export function unblockAction(session, found, subject, isHeld, report) {
   // A surge is the whole site's, and a hold is no count, so for those there is nothing to clear.
   const obstacles = found.verdicts.filter((verdict) =>
     verdict.status !== 0 && verdict.attrs.key !== "site" && !isByHold(verdict));
-  if (obstacles.length === 0 && !isUndecided(found)) return [];
+  if (obstacles.length === 0 && found.outcome !== "unsure") return [];
   if (!hasRole(session, "helpdesk")) return [hint("Unblocking needs the role helpdesk or admin.")];
   if (isLogin && obstacles.length > 0 && obstacles.every(isAddressListed)) {
     return [hint(!isHeld && "The account itself is not blocked. ",
@@ -74,11 +83,15 @@ export function unblockAction(session, found, subject, isHeld, report) {
 export function verdictsCard(session, found, report) {
   const isLogin = found.login !== null;
   const rows = found.verdicts.map((verdict) => [
-    counterpartLink(found, verdict), outcomeBadge(verdict.status), why(verdict), until(verdict),
+    counterpartLink(found, verdict), verdictBadge(verdict), why(verdict), until(verdict),
     isLogin && hasRole(session, "helpdesk") && isAddressListed(verdict) && button("Unblock address",
       () => unblockAddress(verdict.remote, report),
       { class: "small", "aria-label": `Unblock address ${verdict.remote}` }),
   ]);
-  return rows.length > 1 && card(isLogin ? "By address" : "By account", "What a login would meet with right now",
+  // wforce forgets attempts early when there are many.
+  const known = rows.length - 1 + found.untried;
+  const extent = `At least ${isLogin ? plural(known, "address", "addresses") : plural(known, "account")}`;
+  const subtitle = `What a login would meet with right now${known >= ROWS ? `. ${extent} tried it lately` : ""}`;
+  return rows.length > 1 && card(isLogin ? "By address" : "By account", subtitle,
     table([isLogin ? "From" : "Account", "Answer", "Why", "Until", ""], rows, ROWS));
 }

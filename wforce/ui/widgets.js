@@ -67,7 +67,8 @@ export const onNode = (node) => node && hint("On ", foreign(node));
 /** @type {(nodes: string[]) => Child} */
 export const silentNodes = (nodes) =>
   nodes.length > 0 &&
-  notice("warn", el("p", {}, "No answer from ", foreign(nodes.join(", ")), ", so some logins may be missing here."));
+  notice("warn", el("p", {}, "No answer from ", foreign(nodes.join(", ")), ", so some logins may be missing here. " +
+    "A node that is cut off decides by itself, and has not got recent changes."));
 
 /** @type {(tone: Tone, ...content: Content[]) => void} A failure or a warning stays until the next action. */
 export function toast(tone, ...content) {

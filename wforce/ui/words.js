@@ -53,7 +53,7 @@ const LISTED = new Map(Object.entries({
 const FIELDS = new Map(Object.entries({
   diffBadPasswords: "Different wrong passwords",
   diffIPs: "Addresses",
-  diffLogins: "Accounts tried",
+  diffLogins: "Accounts whose password was checked",
   diffCountries: "Countries",
   numLogins: "Logins",
   numFailedLogins: "Failed logins",
@@ -108,6 +108,13 @@ const ACTIONS = new Map(Object.entries({
   forget_place: "Place forgotten",
   block: "Blocked",
   unblock: "Unblocked",
+}));
+
+const DOUBTS = new Map(Object.entries({
+  outside_service: "The policy asks another service, which a look-up must leave alone",
+  own_count: "The policy counts each attempt before it decides, which a look-up must not do",
+  kind_of_login: "Some kinds of login from new addresses are being refused, and it depends on the program",
+  last_attempt: "The last attempt was refused, and too little is known of it to try it again",
 }));
 
 const POLICY_REASON = /^standard policy: /;
@@ -172,7 +179,8 @@ function cause({ rule, attrs, status }) {
 
 /** @type {(verdict: Verdict) => { why: string, details: string[] }} */
 export function explain(verdict) {
-  const { attrs } = verdict;
+  const { attrs, doubt } = verdict;
+  if (doubt) return { why: DOUBTS.get(doubt) ?? doubt, details: [] };
   const details = [
     attrs.reason && `Reason: ${reasonInWords(attrs.reason)}`,
     attrs.class && `Kind of login: ${classInWords(attrs.class)}`,

@@ -17,7 +17,7 @@ pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library
         ("setReport(function)", "`function(lt)` counts a finished login attempt."),
         (
             "setReset(function)",
-            "`function(kind, login_or_ja3, address)` forgets a key, and returns false if it could not. \
+            "`function(kind, login_or_ja3, address, prefix_length)` forgets a key, and returns false if it could not. \
              The kind is `ip`, `login`, `ja3`, `ip:login` or `ip:ja3`.",
         ),
         (

@@ -55,9 +55,10 @@ end
 ---@param kind string
 ---@param name string
 ---@param address string
+---@param prefix_length integer
 ---@return boolean?
-function entries.reset(kind, name, address)
-  if handlers.reset then return handlers.reset(kind, name, newCA(address)) end
+function entries.reset(kind, name, address, prefix_length)
+  if handlers.reset then return handlers.reset(kind, name, newCA(address), prefix_length) end
 end
 
 ---@return boolean

@@ -18,7 +18,7 @@ pub(crate) fn not_an_address(text: &str) -> String {
 }
 
 /// Such as `*@example.org` or `@example.org`. Dovecot's `user*master` is a login.
-pub(crate) fn is_pattern(login: &str) -> bool {
+pub fn is_pattern(login: &str) -> bool {
     login.starts_with(['*', '@']) || login.ends_with('*') || login.contains("*@") || login.contains("@*")
 }
 
@@ -58,7 +58,7 @@ fn may_be_mistyped_ipv6(pair: &str, login: &str) -> bool {
 }
 
 /// Splits `ADDRESS:NAME`. An IPv6 address has colons of its own, so any colon may be the joint.
-pub(crate) fn split_pair(text: &str) -> Option<(IpAddr, &str)> {
+pub fn split_pair(text: &str) -> Option<(IpAddr, &str)> {
     const MOST_COLONS: usize = 9;
     let mut splits = Vec::new();
     for (at, _) in text.match_indices(':').take(MOST_COLONS) {

@@ -17,7 +17,7 @@ mod reserved;
 pub use decode::NotAList;
 pub use export::{CSV_HEADER, csv_row};
 pub use item::{Item, Options};
-pub use key::{BadKey, parse_key};
+pub use key::{BadKey, is_pattern, parse_key, split_pair};
 pub use remark::{MAX_REMARKS, Remark, Summary};
 pub use reserved::is_too_wide;
 

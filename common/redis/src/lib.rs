@@ -7,6 +7,6 @@ mod scan;
 mod target;
 
 pub use link::{Error, Link};
-pub use redis::{FromRedisValue, Pipeline, Value, pipe};
+pub use redis::{Arg, Cmd, FromRedisValue, Pipeline, Value, pipe};
 pub use scan::Scan;
 pub use target::{Deployment, Node, Sentinel, Server, Target, Tls};

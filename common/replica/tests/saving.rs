@@ -10,14 +10,16 @@ use wforce_replica::snapshot::{self, Changes, Copier};
 use wforce_stats::{Accuracy, Compact, Database, FieldKind, Limits, Member, Span, Update};
 
 /// The day on which the samples were written.
-const NOW: Timestamp = Timestamp::from_secs(1_798_221_600);
+const NOW: Timestamp = Timestamp::from_secs(1_798_600_000);
 const KEYS: u16 = 60;
 
 fn database(name: &str, max_keys: usize, sums: &[&str], compact: &[(&str, Compact)]) -> NamedDb {
     let limits = Limits { windows: NonZeroU32::new(5).unwrap(), max_keys, accuracy: Accuracy::default() };
     let counts = Database::new(NonZeroU32::new(7 * 86_400).unwrap(), limits);
     let sums = sums.iter().map(|name| (name.to_string(), counts.field(name, FieldKind::Int).unwrap()));
-    let compact = compact.iter().map(|(name, compact)| (name.to_string(), counts.compact_field(name, *compact).unwrap()));
+    let compact = compact
+        .iter()
+        .map(|(name, compact)| (name.to_string(), counts.compact_field(name, *compact).unwrap()));
     let fields = sums.chain(compact).collect();
     NamedDb { name: name.into(), counts: counts.into(), fields }
 }
@@ -100,8 +102,10 @@ fn keys_that_do_not_fit_the_memory_are_shed_while_they_are_read() {
 /// In both, the standard policy has seen ann at 192.0.2.1 and then at 2001:db8::1, and bob at the first of those.
 #[test]
 fn familiar_places_of_each_version_open_whole() {
-    let samples: [&[u8]; 2] =
-        [include_bytes!("../../../tests/data/state-1/familiar"), include_bytes!("../../../tests/data/state-2/counts")];
+    let samples: [&[u8]; 2] = [
+        include_bytes!("../../../tests/data/state-1/familiar"),
+        include_bytes!("../../../tests/data/state-2/counts"),
+    ];
     for sample in samples {
         let compact = [
             ("addresses", Compact::Shared),
@@ -115,12 +119,24 @@ fn familiar_places_of_each_version_open_whole() {
         shared.counts.read_holders_from(Some(&familiar.counts));
         snapshot::read(sample, &[familiar.clone(), shared.clone()], NOW).unwrap().install();
         let read = |database: &NamedDb, key: &str, field: &str, value: &str| {
-            database.counts.read(key.as_bytes(), database.fields[field], Some(Member::of(value.as_bytes())), Span::All, NOW)
+            database.counts.read(
+                key.as_bytes(),
+                database.fields[field],
+                Some(Member::of(value.as_bytes())),
+                Span::All,
+                NOW,
+            )
         };
-        for (field, value) in [("addresses", "2001:db8::/64"), ("networks", "192.0.2.0/24"), ("regions", "192.0"), ("devices", "imap ")] {
+        for (field, value) in [
+            ("addresses", "2001:db8::/64"),
+            ("networks", "192.0.2.0/24"),
+            ("regions", "192.0"),
+            ("devices", "imap "),
+        ] {
             assert_eq!([value, "other"].map(|value| read(&familiar, "ann", field, value)), [1, 0], "{field}");
         }
-        let [first, second] = ["192.0.2.0/24", "2001:db8::/48"].map(|network| read(&familiar, "ann", "networksSince", network));
+        let [first, second] =
+            ["192.0.2.0/24", "2001:db8::/48"].map(|network| read(&familiar, "ann", "networksSince", network));
         assert!(first == 0 && second.abs_diff(NOW.secs() as i64) < 7200, "{second}");
         assert_eq!(["192.0.2.1/32", "2001:db8::/48"].map(|key| read(&shared, key, "accounts", "")), [2, 1]);
         assert_eq!((read(&shared, "/region:192.0", "accountWeeks", ""), shared.counts.len()), (2, 2));

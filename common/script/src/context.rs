@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use wforce_model::Timestamp;
 
 use crate::program::{Program, Script};
-use crate::{Data, Error, Settings, docs, raise};
+use crate::{Data, Error, Pretence, Settings, docs, raise};
 
 /// A console command's output is cut here.
 const MAX_OUTPUT: usize = 64 << 20;
@@ -46,6 +46,7 @@ pub struct Context<S> {
     pub(crate) deadline: Mutex<Instant>,
     pub(crate) script: Mutex<Option<Arc<Script>>>,
     pub(crate) output: Mutex<String>,
+    pub(crate) pretence: Mutex<Option<Arc<Pretence>>>,
     interruption: Mutex<Option<Interruption>>,
     interrupted: AtomicBool,
 }
@@ -59,6 +60,7 @@ impl<S: Settings> Context<S> {
             deadline: Instant::now().into(),
             script: Mutex::default(),
             output: Mutex::default(),
+            pretence: Mutex::default(),
             interruption: Mutex::default(),
             interrupted: false.into(),
         }
@@ -96,8 +98,25 @@ impl<S: Settings> Context<S> {
     /// How long a wait for the network may take and still leave the policy time to decide without its result.
     /// `None` if the network is not to be used.
     pub fn patience(&self) -> Option<Duration> {
-        let patience = self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE);
-        (!self.program.environment.is_offline && self.phase() != Phase::Echo).then_some(patience)
+        self.pretence().inspect(|pretence| pretence.note_skipped_request());
+        self.time_for_waiting().filter(|_| self.phase() != Phase::Echo)
+    }
+
+    /// The same for a request that is sure to change nothing, which a pretended request may therefore make.
+    pub fn patience_for_reading(&self) -> Option<Duration> {
+        let may_read =
+            self.phase() != Phase::Echo || self.pretence().is_some_and(|pretence| pretence.may_read);
+        self.time_for_waiting().filter(|_| may_read)
+    }
+
+    fn time_for_waiting(&self) -> Option<Duration> {
+        let time = self.deadline.lock().saturating_duration_since(Instant::now() + TIME_TO_DECIDE);
+        (!self.program.environment.is_offline).then_some(time)
+    }
+
+    /// `None` unless the request is only pretended.
+    pub fn pretence(&self) -> Option<Arc<Pretence>> {
+        if self.phase() == Phase::Echo { self.pretence.lock().clone() } else { None }
     }
 
     pub fn settings<T>(&self, look: impl FnOnce(&S) -> T) -> T {
@@ -157,7 +176,7 @@ impl<S: Settings> Context<S> {
     /// Blocks on `wait` for a caller that cannot yield. A script's first run records the result for its echoes.
     pub(crate) fn block_on(&self, request: String, wait: Wait) -> mlua::Result<Vec<Data>> {
         let script = self.script.lock().clone();
-        // An echo of no script is a pretended request. Its waits are made, and find the network out of use.
+        // An echo of no script is a pretended request. Its waits are made, and each decides about the network.
         if let (Phase::Echo | Phase::Peek, Some(script)) = (self.phase(), &script) {
             return Ok(script.recording.lock().get(&request).cloned().unwrap_or_default());
         }

@@ -12,7 +12,7 @@ use wforce_health::Throttle;
 use wforce_model::Timestamp;
 
 use crate::state::{State, Step};
-use crate::{Error, Library, Phase, Program, Settings, Source};
+use crate::{Error, Library, Phase, Pretence, Program, Settings, Source};
 
 pub const MAX_STATES: usize = 256;
 
@@ -199,7 +199,13 @@ impl<S: Settings> Lease<'_, S> {
 
     /// Later calls run at this time, and as echoes: they write nothing, and look-ups on the network find nothing.
     pub fn pretend(&mut self, now: Timestamp) {
+        self.pretend_as(now, Arc::default());
+    }
+
+    /// The same, with what `pretence` allows. It learns what was left out.
+    pub fn pretend_as(&mut self, now: Timestamp, pretence: Arc<Pretence>) {
         (self.phase, self.now) = (Phase::Echo, now);
+        *self.state().context.pretence.lock() = Some(pretence);
     }
 
     /// Calls the function that glue code has put in `host.entries` under this name.
@@ -229,6 +235,9 @@ impl<S: Settings> Lease<'_, S> {
 
 impl<S: Settings> Drop for Lease<'_, S> {
     fn drop(&mut self) {
+        if self.phase == Phase::Echo {
+            *self.state().context.pretence.lock() = None;
+        }
         match self.state.take() {
             Some(state) if !state.is_spoiled => self.pool.give_back(state),
             _ => {

@@ -26,7 +26,7 @@ mod state_dir;
 
 pub use access::Role;
 pub use built_in::BuiltIn;
-pub use console::table;
+pub use console::{Channel, table};
 pub use daemon::Daemon;
 pub use flags::Flags;
 pub use functions::count;

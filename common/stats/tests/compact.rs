@@ -7,14 +7,20 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use wforce_model::Timestamp;
-use wforce_stats::{Accuracy, Compact, Database, Field, FieldKind, Limits, Member, SHARDS, Span, Update, shed};
+use wforce_stats::{
+    Accuracy, Compact, Database, Field, FieldKind, Limits, Member, SHARDS, Span, Update, shed,
+};
 
 const WINDOW: u64 = 100;
 const WINDOWS: u64 = 5;
 const START: u64 = 1_700_000_000;
 
 fn database() -> Database {
-    let limits = Limits { windows: NonZeroU32::new(WINDOWS as u32).unwrap(), max_keys: usize::MAX, accuracy: Accuracy::default() };
+    let limits = Limits {
+        windows: NonZeroU32::new(WINDOWS as u32).unwrap(),
+        max_keys: usize::MAX,
+        accuracy: Accuracy::default(),
+    };
     Database::new(NonZeroU32::new(WINDOW as u32).unwrap(), limits)
 }
 
@@ -117,7 +123,10 @@ fn a_renamed_key_adds_its_places_to_the_other() {
     [(0, 1, 0), (0, 2, 0), (9, 2, 0)].into_iter().for_each(|visit| accounts.visit(visit));
     accounts.counts.rename(&[0], &[9]);
     assert_eq!([1, 2].map(|place| accounts.read(9, accounts.places, place, at(0))), [1, 1]);
-    assert_eq!((accounts.counts.len(), accounts.holders_of(2), accounts.read(9, accounts.sum, 0, at(0))), (1, 1, 1));
+    assert_eq!(
+        (accounts.counts.len(), accounts.holders_of(2), accounts.read(9, accounts.sum, 0, at(0))),
+        (1, 1, 1)
+    );
 }
 
 #[test]
@@ -135,5 +144,7 @@ fn shedding_takes_the_oldest_keys_of_the_lowest_worth_and_spares_what_is_small()
     assert!(lost[0] + lost[2] == 0 && (1000..1200).contains(&lost[1]), "{lost:?}");
     assert_eq!([0u32, 1999].map(|key| flood.read(&key.to_le_bytes(), sum, None, Span::All, at(0))), [0, 1]);
     shed(&[&owners, &flood, &small], room / 4);
-    assert!(owners.bytes() + flood.bytes() + small.bytes() <= room / 4 && !flood.is_empty() && small.len() == 20);
+    assert!(
+        owners.bytes() + flood.bytes() + small.bytes() <= room / 4 && !flood.is_empty() && small.len() == 20
+    );
 }

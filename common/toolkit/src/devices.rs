@@ -69,7 +69,7 @@ pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Librar
     });
     library.waiting("host.describe_device_later", "", move |context, _, (Text(protocol), Text(id))| {
         let (toolkit, patience) =
-            (waiting.clone(), context.patience().unwrap_or(wforce_service::LONG_TIMEOUT));
+            (waiting.clone(), context.patience_for_reading().unwrap_or(wforce_service::LONG_TIMEOUT));
         Ok(async move {
             Vec::from_iter(toolkit.describe_within(patience, &protocol, &id).await.map(|attrs| table(&attrs)))
         })

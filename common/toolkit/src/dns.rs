@@ -30,7 +30,7 @@ impl Toolkit {
         retries: Option<u32>,
     ) -> Result<impl Future<Output = Vec<Data>> + use<S>> {
         let settings = context.settings(|settings| settings.toolkit().resolvers.get(&name).cloned());
-        let (toolkit, patience) = (self.clone(), context.patience());
+        let (toolkit, patience) = (self.clone(), context.patience_for_reading());
         Ok(async move {
             let Some((settings, patience)) = settings.zip(patience) else {
                 return vec![Data::List(Vec::new())];

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use quick_cache::sync::Cache;
 use serde::Deserialize;
-use wforce_redis::{Deployment, Link, Node, Pipeline, Sentinel, Server, Target, Tls, Value as Reply};
+use wforce_redis::{
+    Arg, Cmd, Deployment, Link, Node, Pipeline, Sentinel, Server, Target, Tls, Value as Reply,
+};
 use wforce_script::mlua::{BString, FromLua, Lua, Result, Table, Value, Variadic};
 use wforce_script::{Context, Data, Handle, Library, Text, raise};
 
@@ -96,6 +98,35 @@ fn to_data(reply: Reply) -> Data {
     }
 }
 
+/// Commands that change nothing, so that a look-up at the desk can make them as `allow` does.
+const READING: [&str; 20] = [
+    "EXISTS",
+    "GET",
+    "GETBIT",
+    "HEXISTS",
+    "HGET",
+    "HGETALL",
+    "HLEN",
+    "HMGET",
+    "LLEN",
+    "LRANGE",
+    "MGET",
+    "SCARD",
+    "SISMEMBER",
+    "SMEMBERS",
+    "SMISMEMBER",
+    "TTL",
+    "ZCARD",
+    "ZCOUNT",
+    "ZRANGE",
+    "ZSCORE",
+];
+
+fn only_reads(command: &Cmd) -> bool {
+    let Some(Arg::Simple(name)) = command.args_iter().next() else { return false };
+    READING.iter().any(|reading| name.eq_ignore_ascii_case(reading.as_bytes()))
+}
+
 #[derive(Clone)]
 struct Links(Arc<Cache<Target, Arc<Link>>>);
 
@@ -112,7 +143,11 @@ impl Links {
         let link = self
             .0
             .get_or_insert_with(&target, || Result::Ok(Arc::new(Link::to(target.clone(), "for Lua"))))?;
-        let patience = context.patience();
+        let patience = if commands.cmd_iter().all(only_reads) {
+            context.patience_for_reading()
+        } else {
+            context.patience()
+        };
         Ok(async move {
             let Some(patience) = patience else { return Data::failure(crate::OFFLINE) };
             // In a task of its own, so that the link learns of a time-out even if this request cannot wait for it.

@@ -104,7 +104,7 @@ pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
         move |context, lua, (client, body): (Table, Value)| {
             let search = searching.get(context, lua, client.raw_get("options")?)?;
             let body = crate::json::to_json(lua, body, 0)?;
-            Ok(answer(context.patience(), async move { search.search(&body).await }))
+            Ok(answer(context.patience_for_reading(), async move { search.search(&body).await }))
         },
     );
     library.waiting(

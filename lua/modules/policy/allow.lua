@@ -173,6 +173,19 @@ local function answer(policy, attempt, verdict, is_whitelisted)
   return status, message, log_message, attrs
 end
 
+---Tells the desk where the owner is, and whether the answer depends on the program, which a look-up does not know.
+---@param policy Policy
+---@param attempt Attempt
+---@param is_pardoned boolean
+---@param given? table
+---@return table attrs
+local function with_standing(policy, attempt, is_pardoned, given)
+  local has_class = policy.guards.strangerClass and attempt.ip and not attempt.is_at_own_address and not is_pardoned
+  local attrs = { familiar = attempt.is_familiar and "1" or nil, judged_by_class = has_class and "1" or nil }
+  for name, value in pairs(type(given) == "table" and given or {}) do attrs[name] = value end
+  return attrs
+end
+
 ---@param policy Policy
 ---@param lt LoginTuple
 ---@param is_whitelisted boolean Then the answer is only for the log, and leaves no trace.
@@ -194,6 +207,9 @@ local function run_rules(policy, lt, is_whitelisted)
   local status, message, log_message, attrs = answer(policy, attempt, verdict, is_whitelisted)
   -- Only a right password is asked about twice, so that refusal must look like a wrong password.
   if policy.smart and refuses(verdict) and checks.was_let_through(attempt) then message = "" end
+  if policy.smart and not is_whitelisted and keys.is_from_the_desk(lt) then
+    attrs = with_standing(policy, attempt, is_pardoned, attrs)
+  end
   return status, message, log_message, attrs
 end
 
@@ -222,7 +238,11 @@ local function decide(policy, lt)
   end
 
   local status, message, log_message, attrs = run_rules(policy, lt, false)
-  if status == 0 and config.allow_postfunc then status, message, log_message, attrs = config.allow_postfunc(lt) end
+  if status == 0 and config.allow_postfunc then
+    local standing = attrs
+    status, message, log_message, attrs = config.allow_postfunc(lt)
+    if not attrs and keys.is_from_the_desk(lt) then attrs = standing end
+  end
   if config.redis.redis_enabled and (status or 0) >= 0 and known.is_suspicious(lt) then
     -- A copy, as a hook may return the same table each time.
     local flagged = { suspiciousLogin = "1" }

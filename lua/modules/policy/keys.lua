@@ -72,6 +72,14 @@ function keys.source_of(lt)
   return attrs and attrs.source
 end
 
+---Whether this is a look-up, and no real attempt.
+---@param lt LoginTuple
+---@return boolean
+function keys.is_from_the_desk(lt)
+  local attrs = rawget(lt, "attrs")
+  return attrs ~= nil and attrs.desk_lookup ~= nil
+end
+
 ---A rule is skipped if its key is false.
 ---@class Attempt
 ---@field lt LoginTuple

@@ -37,6 +37,11 @@ function reset.catch_up(attempt)
   return time
 end
 
+---Guessers in the same network stay refused, so an address that was reset is excused from what the network has done.
+---@param attempt Attempt
+---@return boolean
+function reset.excuses_from_network(attempt) return databases.resets:twGet(attempt.address, "resetAt") > 0 end
+
 ---@param login string
 local function reset_login(login)
   local key = keys.of_login(login)
@@ -54,12 +59,14 @@ end
 ---@param kind "ip"|"login"|"ja3"|"ip:login"|"ip:ja3"
 ---@param login string
 ---@param remote Address
+---@param prefix_length? integer
 ---@return boolean
-function reset.command(kind, login, remote)
+function reset.command(kind, login, remote, prefix_length)
   local address, network, bare = keys.of_address(remote)
   if kind == "ip" or kind == "ip:login" then
     databases.forgive(address)
-    databases.forgive(network)
+    stamp(address, os.time())
+    if prefix_length and prefix_length <= tonumber(network:match("%d+$")) then databases.forgive(network) end
     unblacklistNetmask(newNetmask(address))
   end
   if kind == "login" or kind == "ip:login" then reset_login(login) end

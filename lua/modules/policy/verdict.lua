@@ -1,5 +1,6 @@
 -- Runs the rules on an attempt, and finds the strongest that fires.
 
+local reset = require("policy.reset")
 local rules = require("policy.rules")
 local smart = require("policy.smart")
 
@@ -105,7 +106,8 @@ return function(policy, attempt, is_pardoned)
       if is_debugging then
         infoLog("standard policy: rule", { rule = rule.name, key = key, count = count, threshold = rule.threshold })
       end
-      if count > rule.lowest and not (is_pardoned and rule.per_account) then
+      if count > rule.lowest and not (is_pardoned and rule.per_account)
+        and not (slot == "network" and reset.excuses_from_network(attempt)) then
         verdict = judge_count(policy, attempt, rule, count)
       end
     elseif rule.test then

@@ -25,7 +25,10 @@ fn a_line_may_have_64_mib() {
         }
         Ok(())
     });
-    assert!(attempts == 2 && summary.contains("1 lines could not be read:\n  standard input:2: it is too long"), "{attempts}: {summary}");
+    assert!(
+        attempts == 2 && summary.contains("1 lines could not be read:\n  standard input:2: it is too long"),
+        "{attempts}: {summary}"
+    );
 }
 
 #[test]

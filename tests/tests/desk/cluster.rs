@@ -7,8 +7,25 @@ use crate::{guess, rows, status, thresholds};
 /// The permissions that docs/cluster.md gives a node.
 const USER: &str = r#"authorization { users = [{ user: wforce, password: secret, permissions: {
   publish: ["wforce.default.>", "_INBOX.>", "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*",
-            "$JS.API.CONSUMER.CREATE.>", "$JS.API.CONSUMER.MSG.NEXT.>"]
+            "$JS.API.STREAM.UPDATE.*", "$JS.API.CONSUMER.CREATE.>", "$JS.API.CONSUMER.MSG.NEXT.>"]
   subscribe: ["wforce.default.>", "_INBOX.>"] } }] }"#;
+
+fn member(nats: &Nats, name: &str) -> Daemon {
+    let url = format!("nats://wforce:secret@127.0.0.1:{}", nats.0.port);
+    let node = Daemon::wforce(&format!(
+        "natsConnect({{ urls = {{ '{url}' }}, node = '{name}' }}) {}",
+        thresholds(":")
+    ));
+    node.wait_until_ready();
+    node
+}
+
+#[track_caller]
+fn wait_for_members(node: &Daemon, expected: &[&str]) {
+    wait_until("the members", || {
+        rows(&node.get("cluster").json()["members"], &["node", "state"]) == expected
+    });
+}
 
 fn totals(overview: &Value) -> [u64; 3] {
     let steps = overview["series"].as_array().unwrap();
@@ -18,15 +35,7 @@ fn totals(overview: &Value) -> [u64; 3] {
 #[test]
 fn one_node_shows_the_traffic_of_all_unblocks_on_all_and_names_a_silent_one() {
     let nats = Nats::start(&Nats::old(), USER);
-    let [a, b] = ["a", "b"].map(|name| {
-        let url = format!("nats://wforce:secret@127.0.0.1:{}", nats.0.port);
-        let node = Daemon::wforce(&format!(
-            "natsConnect({{ urls = {{ '{url}' }}, node = '{name}' }}) {}",
-            thresholds(":")
-        ));
-        node.wait_until_ready();
-        node
-    });
+    let [a, b] = ["a", "b"].map(|name| member(&nats, name));
     assert_eq!(status(&a, "ann", "192.0.2.1"), 0);
     guess(&b, "ann", "2001:db8::1", 3);
     assert_eq!(status(&b, "ann", "2001:db8::1"), 3);
@@ -62,4 +71,38 @@ fn one_node_shows_the_traffic_of_all_unblocks_on_all_and_names_a_silent_one() {
     b.signal(Signal::SIGCONT);
     wait_until("b to let ann in", || status(&b, "ann", "2001:db8::1") == 0);
     overview_of(2);
+}
+
+#[test]
+fn without_the_bus_an_unblock_names_the_nodes_that_have_it() {
+    let mut nats = Nats::start(&Nats::old(), USER);
+    let [a, b] = ["a", "b"].map(|name| member(&nats, name));
+    wait_for_members(&a, &["a ready", "b ready"]);
+    guess(&a, "ann", "192.0.2.1", 6);
+    wait_until("b to refuse", || status(&b, "ann", "192.0.2.2") == -1);
+    nats.0.stop();
+    wait_until("a lasting notice", || {
+        rows(&a.get("getHealth").json()["findings"], &["id"]).contains(&"bus_unreachable".into())
+    });
+    let warnings = a.call("unblock", json!({ "login": "ann" }))["warnings"].to_string();
+    assert!(warnings.contains("in force on a, but not yet on b"), "{warnings}");
+    assert_eq!(status(&b, "ann", "192.0.2.2"), -1);
+    nats.0.start();
+    wait_until("b to let ann in", || status(&b, "ann", "192.0.2.2") == 0);
+}
+
+#[test]
+fn a_stopped_node_is_silent_until_it_is_retired_on_any_node() {
+    let nats = Nats::start(&Nats::old(), USER);
+    let [a, b, mut c] = ["a", "b", "c"].map(|name| member(&nats, name));
+    wait_for_members(&a, &["a ready", "b ready", "c ready"]);
+    wait_for_members(&b, &["b ready", "a ready", "c ready"]);
+    assert_eq!(a.post("retireNode", json!({ "node": "nobody" })).code(), 404);
+    c.stop();
+    wait_for_members(&a, &["a ready", "b ready", "c silent"]);
+    assert!(a.get("cluster").json()["members"][2]["silent_since"].is_u64());
+    a.call("retireNode", json!({ "node": "c" }));
+    wait_for_members(&b, &["b ready", "a ready"]);
+    c.start();
+    wait_for_members(&b, &["b ready", "a ready", "c ready"]);
 }

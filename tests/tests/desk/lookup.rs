@@ -1,11 +1,7 @@
 use serde_json::{Value, json};
 use wforce_tests::{Daemon, Receiver, wait_until};
 
-use crate::{STANDARD, add, guess, rows, status, thresholds, verdicts};
-
-fn look_up(node: &Daemon, field: &str, value: &str) -> Value {
-    node.call("lookup", json!({ field: value }))
-}
+use crate::{STANDARD, add, guess, look_up, rows, status, thresholds, verdicts};
 
 #[test]
 fn the_standard_policy_says_where_an_account_is_refused_and_where_it_still_works() {
@@ -78,7 +74,7 @@ fn a_refusal_that_time_does_not_end_has_no_until() {
 }
 
 #[test]
-fn a_look_up_changes_nothing_and_asks_nobody() {
+fn a_look_up_changes_nothing_and_says_that_it_has_left_a_service_alone() {
     let receiver = Receiver::default();
     let node = Daemon::probe(&format!(
         "addWebHook({{ 'allow', 'addbl' }}, {{ url = '{0}' }})
@@ -98,6 +94,7 @@ fn a_look_up_changes_nothing_and_asks_nobody() {
     ));
     let found = look_up(&node, "login", "ann");
     assert_eq!(found["verdicts"][0]["attrs"], json!({ "trial": "1", "answered": "false" }));
+    assert_eq!([&found["outcome"], &found["verdicts"][0]["doubt"]], ["unsure", "outside_service"]);
 
     // A real request has every one of those effects.
     assert_eq!(node.allow("bob", "192.0.2.1")["r_attrs"], json!({ "trial": "no", "answered": "true" }));

@@ -1,11 +1,13 @@
 //! The commands behind the web page, the demo, and overload.
 
+mod agreement;
 mod cluster;
 mod demo;
 mod lists;
 mod lookup;
 mod overload;
 mod page;
+mod truth;
 mod unblock;
 
 use serde_json::{Value, json};
@@ -33,6 +35,10 @@ fn thresholds(separator: &str) -> String {
 
 fn guess(node: &Daemon, login: &str, remote: &str, times: u32) {
     (0..times).for_each(|pwhash| node.fail(login, remote, pwhash));
+}
+
+fn look_up(node: &Daemon, field: &str, value: &str) -> Value {
+    node.call("lookup", json!({ field: value }))
 }
 
 fn status(node: &Daemon, login: &str, remote: &str) -> i64 {

@@ -13,11 +13,14 @@ const BUILT_IN: &str = include_str!("../../../lua/built_in/wforce.conf");
 
 #[test]
 fn a_first_line_that_starts_with_a_hash_is_skipped_and_lines_keep_their_numbers() {
-    for (name, start) in [("wforce", "# Managed elsewhere"), ("trackalert", "\u{feff}#[[ a"), ("replfwd", "#")] {
+    for (name, start) in
+        [("wforce", "# Managed elsewhere"), ("trackalert", "\u{feff}#[[ a"), ("replfwd", "#")]
+    {
         let daemon = Daemon::bare(name);
         daemon.write("a.conf", format!("{start}\ndofile('b.conf')"));
         daemon.write("b.conf", format!("{start}\n\nerror('reached')"));
-        let (_, said) = run(Command::new(binary(name)).arg("--check").arg("-C").arg(daemon.file("a.conf")), "");
+        let (_, said) =
+            run(Command::new(binary(name)).arg("--check").arg("-C").arg(daemon.file("a.conf")), "");
         assert!(said.contains("b.conf:3: reached"), "{said}");
     }
 }
@@ -25,10 +28,18 @@ fn a_first_line_that_starts_with_a_hash_is_skipped_and_lines_keep_their_numbers(
 #[test]
 fn a_dot_for_a_colon_is_named_with_its_line() {
     let check = |call: &str| {
-        let config = format!("newStringStatsDB('DB', 60, 1, {{ n = 'int' }}) db = getStringStatsDB('DB')\n{call} db = nil");
+        let config = format!(
+            "newStringStatsDB('DB', 60, 1, {{ n = 'int' }}) db = getStringStatsDB('DB')\n{call} db = nil"
+        );
         run(&mut Daemon::prepare("wforce", &["--check"], &config).command, "").1
     };
-    for call in ["db.twAdd('ann', 'n', 1)", "db.twGet('ann', 'n')", "db.twReset('ann')", "db.twSetMaxSize(9)", "newCA('::1').tostring()"] {
+    for call in [
+        "db.twAdd('ann', 'n', 1)",
+        "db.twGet('ann', 'n')",
+        "db.twReset('ann')",
+        "db.twSetMaxSize(9)",
+        "newCA('::1').tostring()",
+    ] {
         let said = check(call);
         assert!(said.contains("wforce.conf:3") && said.contains("colon"), "{said}");
     }
@@ -64,7 +75,10 @@ fn mmdb(record: &[(&str, &str)]) -> Vec<u8> {
 fn flat_geoip_records_give_countries_and_an_unknown_layout_is_named() {
     let config = "for _, name in ipairs({ 'lite', 'city', 'odd' }) do newGeoIP2DB(name, name .. '.mmdb') end";
     let mut node = Daemon::prepare("wforce", &["-D"], &format!("{PROBE} {config}"));
-    node.write("lite.mmdb", mmdb(&[("country", "Australia"), ("country_code", "AU"), ("as_name", "Example Net")]));
+    node.write(
+        "lite.mmdb",
+        mmdb(&[("country", "Australia"), ("country_code", "AU"), ("as_name", "Example Net")]),
+    );
     node.write("city.mmdb", mmdb(&[("country", "FI"), ("city", "Helsinki"), ("lat", "60.17")]));
     node.write("odd.mmdb", mmdb(&[("land", "NL")]));
     node.start();
@@ -81,17 +95,35 @@ fn spellings_of_a_login_share_one_allowance_and_what_was_stored_under_them_keeps
     let earlier = BUILT_IN.replace("(normalizeLogin)", "(string.lower)");
     let mut node = Daemon::prepare("wforce", &["-D"], &format!("setStateDir('state') {earlier}"));
     node.start();
-    node.call("report", json!({ "login": "Zoe\u{308}", "remote": "192.0.2.1", "pwhash": "right", "success": true }));
+    node.call(
+        "report",
+        json!({ "login": "Zoe\u{308}", "remote": "192.0.2.1", "pwhash": "right", "success": true }),
+    );
     node.block("Émile");
     node.stop();
     node.configure(&format!("setStateDir('state') {BUILT_IN}"));
     node.start();
     let spellings = [" zoë", "zoë ", "ZOË", "ｚｏë", "zoe\u{308}"];
     (0..10).for_each(|n| node.fail(spellings[n as usize % 5], &format!("240.{n}.0.1"), n));
-    assert_eq!(["192.0.2.1", "203.0.113.1"].map(|remote| node.allow("zoë", remote)["status"].take()), [0, -1]);
-    assert_eq!((node.allow("Émile", "192.0.2.9")["status"].take(), node.blocked()), ((-1).into(), vec!["émile".into()]));
-    for example in ["lua/examples/wforce.conf", "lua/examples/standard.conf", "compose/image/wforce.conf", ".ci/packaging/wforce.conf"] {
-        assert!(std::fs::read_to_string(project_file(example)).unwrap().contains("setCanonicalize(normalizeLogin)"));
+    assert_eq!(
+        ["192.0.2.1", "203.0.113.1"].map(|remote| node.allow("zoë", remote)["status"].take()),
+        [0, -1]
+    );
+    assert_eq!(
+        (node.allow("Émile", "192.0.2.9")["status"].take(), node.blocked()),
+        ((-1).into(), vec!["émile".into()])
+    );
+    for example in [
+        "lua/examples/wforce.conf",
+        "lua/examples/standard.conf",
+        "compose/image/wforce.conf",
+        ".ci/packaging/wforce.conf",
+    ] {
+        assert!(
+            std::fs::read_to_string(project_file(example))
+                .unwrap()
+                .contains("setCanonicalize(normalizeLogin)")
+        );
     }
 }
 
@@ -125,7 +157,8 @@ fn what_was_counted_still_counts_after_the_clock_has_stepped_back() {
 fn requests_that_loop_in_the_policy_hold_up_no_other() {
     let policy = "setAllow(function(lt)
       if lt.login == 'loop' then db:twAdd('loops', 'count', 1) while db:twGet('stop', 'count') == 0 do end end return 0 end)";
-    let node = Daemon::probe(&format!("setNumWorkerThreads(1) setNumLuaStates(8) setPolicyTimeout(60000) {policy}"));
+    let node =
+        Daemon::probe(&format!("setNumWorkerThreads(1) setNumLuaStates(8) setPolicyTimeout(60000) {policy}"));
     std::thread::scope(|scope| {
         (0..4).for_each(|_| _ = scope.spawn(|| node.allow("loop", "")));
         // With one worker, all four can have begun only if each has handed over its queue.
@@ -139,7 +172,11 @@ fn requests_that_loop_in_the_policy_hold_up_no_other() {
 fn a_pull_that_nats_never_ends_is_no_failure() {
     let (nats, hook) = (Nats::start(&Nats::old(), ""), Receiver::default());
     let node = member(&join(nats.0.port, "a", ""));
-    let forwarder = Daemon::replfwd(&format!("{} addWebHook({{ 'report' }}, {{ url = '{}' }})", join(nats.0.port, "f", ""), hook.url));
+    let forwarder = Daemon::replfwd(&format!(
+        "{} addWebHook({{ 'report' }}, {{ url = '{}' }})",
+        join(nats.0.port, "f", ""),
+        hook.url
+    ));
     // This server forgets to end a pull that expires as a message comes, and a steady flow makes that happen.
     let (mut sent, end) = (0, std::time::Instant::now() + std::time::Duration::from_secs(8));
     while std::time::Instant::now() < end {

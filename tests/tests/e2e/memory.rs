@@ -24,18 +24,29 @@ fn at_the_budget_a_floods_keys_go_and_an_owners_stay() {
     (0..12).for_each(|n| node.fail("ann", &format!("240.{n}.0.1"), n));
     node.call("flood", json!({ "attrs": {} }));
     node.wait_for_log("the memory budget of 1 MB is used up, so the oldest keys of 24HourDB are forgotten");
-    wait_until("the shedding", || node.metric(r#"stats_bytes{db="24HourDB"}"#) < node.metric("stats_budget_bytes"));
-    assert_eq!(["192.0.2.1", "203.0.113.1"].map(|remote| node.allow("ann", remote)["status"].take()), [0, -1]);
+    wait_until("the shedding", || {
+        node.metric(r#"stats_bytes{db="24HourDB"}"#) < node.metric("stats_budget_bytes")
+    });
+    assert_eq!(
+        ["192.0.2.1", "203.0.113.1"].map(|remote| node.allow("ann", remote)["status"].take()),
+        [0, -1]
+    );
     assert!(node.get("getHealth").text().contains("memory_short"));
 }
 
 #[test]
 fn a_routine_login_is_counted_only_if_the_site_asks_or_has_its_own_code() {
-    for (settings, logins) in [("", 1), ("smart = { count_routine_logins = true }", 3), ("allow_prefunc = function() end", 3)] {
+    for (settings, logins) in
+        [("", 1), ("smart = { count_routine_logins = true }", 3), ("allow_prefunc = function() end", 3)]
+    {
         let node = Daemon::wforce(&format!("require('config.wforce_config').initConfig({{ {settings} }})"));
         (0..3).for_each(|_| log_in(&node, "ann", "192.0.2.1"));
         let stats = node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"].take();
-        assert_eq!([&stats["OneHourDB"]["numLogins"], &stats["SharedAddressDB"]["accounts"]], [logins, 1], "{settings}");
+        assert_eq!(
+            [&stats["OneHourDB"]["numLogins"], &stats["SharedAddressDB"]["accounts"]],
+            [logins, 1],
+            "{settings}"
+        );
     }
 }
 
@@ -47,7 +58,9 @@ fn a_newcomer_gets_the_familiar_places_and_who_shares_them() {
         node.wait_until_ready();
         node
     };
-    let sharing = |node: &Daemon| node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"]["SharedAddressDB"]["accounts"].take();
+    let sharing = |node: &Daemon| {
+        node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"]["SharedAddressDB"]["accounts"].take()
+    };
     let first = start("a");
     ["ann", "bob"].into_iter().for_each(|login| log_in(&first, login, "192.0.2.1"));
     let second = start("b");
@@ -65,7 +78,10 @@ fn a_stream_that_fills_too_soon_grows_unless_its_size_was_given() {
     node.fail("ann", "192.0.2.1", 0);
     let mut config = stream(&nats, "stats")["config"].take();
     config["max_bytes"] = 10_000.into();
-    assert!(nats.request("$JS.API.STREAM.UPDATE.wforce-default-stats", config.to_string().as_bytes())["error"].is_null());
+    assert!(
+        nats.request("$JS.API.STREAM.UPDATE.wforce-default-stats", config.to_string().as_bytes())["error"]
+            .is_null()
+    );
     let mut passwords = 1..;
     wait_until("the stream to grow", || {
         node.fail("ann", "192.0.2.1", passwords.next().unwrap());
@@ -83,7 +99,10 @@ fn a_large_batch_with_resets_is_applied_as_it_was_written() {
     a.lua("for n = 1, 12000 do db:twAdd('ann', 'count', 1) db:twAdd(n, 'count', n) if n == 11990 then db:twReset('ann') end end");
     nats.0.signal(nix::sys::signal::Signal::SIGCONT);
     assert_eq!(agreed(&[&a, &b])["count"], 10);
-    assert_eq!(b.lua("local sum = 0 for n = 1, 12000 do sum = sum + db:twGet(n, 'count') end return sum"), "72006000");
+    assert_eq!(
+        b.lua("local sum = 0 for n = 1, 12000 do sum = sum + db:twGet(n, 'count') end return sum"),
+        "72006000"
+    );
 }
 
 #[test]

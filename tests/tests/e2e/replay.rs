@@ -165,8 +165,12 @@ fn a_right_password_is_asked_about_twice_where_dovecot_would() {
 
 #[test]
 fn json_is_read_as_an_array_pretty_printed_and_in_colour() {
-    let attempts: Vec<_> =
-        STORY.iter().map(|(_, t, _, success)| json!({ "t": t, "login": "ann", "remote": "192.0.2.1", "success": success })).collect();
+    let attempts: Vec<_> = STORY
+        .iter()
+        .map(
+            |(_, t, _, success)| json!({ "t": t, "login": "ann", "remote": "192.0.2.1", "success": success }),
+        )
+        .collect();
     let answer = json!({ "took": 1, "hits": { "hits": Vec::from_iter(attempts.iter().map(|lt| json!({ "_source": lt }))) } });
     let lines: String = attempts.iter().map(|lt| format!("{lt}\n")).collect();
     let (_, expected) = replay(POLICY, &[lines.clone().into()], &[]);
@@ -179,6 +183,9 @@ fn json_is_read_as_an_array_pretty_printed_and_in_colour() {
         lines.replace("{", "\x1b[32m{").replace("}", "}\x1b[0m"),
     ] {
         let (summary, decisions) = replay(POLICY, &[text.clone().into()], &[]);
-        assert!(decisions == expected && decisions.len() == 4 && !summary.contains("could not be read"), "{text}: {summary}");
+        assert!(
+            decisions == expected && decisions.len() == 4 && !summary.contains("could not be read"),
+            "{text}: {summary}"
+        );
     }
 }

@@ -65,7 +65,9 @@ fn a_damaged_snapshot_is_kept_and_the_one_before_it_is_used() {
         (fs::read(node.file("state/counts")).unwrap(), fs::read(node.file("state/counts.previous")).unwrap());
     let mut flipped = whole.clone();
     flipped[whole.len() - 20] ^= 1;
-    for damaged in [flipped, whole[..whole.len() - 3].to_vec(), b"another program's file".to_vec(), Vec::new()] {
+    for damaged in
+        [flipped, whole[..whole.len() - 3].to_vec(), b"another program's file".to_vec(), Vec::new()]
+    {
         node.write("state/counts", &damaged);
         node.start();
         assert_eq!(node.counts("ann")["count"], 2);
@@ -126,13 +128,18 @@ fn changes_are_still_added_when_there_is_no_room_for_a_second_copy() {
     node.block("old");
     node.stop();
     // Every write to this device fails for lack of space.
-    ["state/counts.new", "state/lists.new"].into_iter().for_each(|name| symlink("/dev/full", node.file(name)).unwrap());
+    ["state/counts.new", "state/lists.new"]
+        .into_iter()
+        .for_each(|name| symlink("/dev/full", node.file(name)).unwrap());
     node.start();
     node.fail("ann", "192.0.2.1", 2);
     node.block("new");
     node.stop();
     node.start();
-    assert_eq!((node.counts("ann")["count"].take(), node.blocked()), (2.into(), vec!["old".into(), "new".into()]));
+    assert_eq!(
+        (node.counts("ann")["count"].take(), node.blocked()),
+        (2.into(), vec!["old".into(), "new".into()])
+    );
 }
 
 #[test]
@@ -146,7 +153,10 @@ fn a_file_of_a_later_version_stays_untouched_and_fails_the_start() {
         let (mut node, file) = (Daemon::prepare(daemon, &["-D"], STATE), format!("state/{name}"));
         node.write(&file, first_line);
         let (has_started, said) = run(&mut node.command, "");
-        assert!(!has_started && said.contains(&format!("{name}: a later version has written it. Run that")), "{said}");
+        assert!(
+            !has_started && said.contains(&format!("{name}: a later version has written it. Run that")),
+            "{said}"
+        );
         assert!(fs::read(node.file(&file)).unwrap() == first_line.as_bytes() && set_aside(&node).is_empty());
     }
 }
@@ -162,17 +172,28 @@ fn root_leaves_files_to_the_folders_owner_and_an_unreadable_one_fails_the_start(
         node.block("eve");
         node.fail("ann", "192.0.2.1", 1);
         node.stop();
-        assert!(fs::read_dir(node.file("state")).unwrap().all(|file| file.unwrap().metadata().unwrap().uid() == NOBODY));
+        assert!(
+            fs::read_dir(node.file("state"))
+                .unwrap()
+                .all(|file| file.unwrap().metadata().unwrap().uid() == NOBODY)
+        );
 
         // The build folder may be closed to other users.
         fs::copy(binary("wforce"), node.file("wforce")).unwrap();
         fs::set_permissions(node.file(""), fs::Permissions::from_mode(0o755)).unwrap();
         let mut command = std::process::Command::new("sh");
-        command.args(["-c", "exec ./wforce -D -C wforce.conf"]).current_dir(node.file("")).uid(NOBODY).gid(NOBODY);
+        command
+            .args(["-c", "exec ./wforce -D -C wforce.conf"])
+            .current_dir(node.file(""))
+            .uid(NOBODY)
+            .gid(NOBODY);
         node.command = command;
         chown(node.file("state/lists"), Some(0), None).unwrap();
         let (has_started, said) = run(&mut node.command, "");
-        assert!(!has_started && said.contains("Permission denied") && said.contains("chown -R nobody"), "{said}");
+        assert!(
+            !has_started && said.contains("Permission denied") && said.contains("chown -R nobody"),
+            "{said}"
+        );
         chown(node.file("state/lists"), Some(NOBODY), None).unwrap();
         node.start();
         assert_eq!((node.blocked(), set_aside(&node).len()), (vec!["eve".into()], 0));

@@ -11,7 +11,10 @@ use crate::site::*;
 const STORE: &str = "state/history.sqlite";
 
 fn tool(site: &Site, command: &str) -> (bool, String) {
-    run(Command::new(binary("trackalert")).args([command, STORE, "copy"]).current_dir(site.tracker.file("")), "")
+    run(
+        Command::new(binary("trackalert")).args([command, STORE, "copy"]).current_dir(site.tracker.file("")),
+        "",
+    )
 }
 
 fn start_from(copy: &std::path::Path) -> Site {
@@ -40,8 +43,14 @@ fn a_damaged_page_costs_only_its_accounts_and_the_rest_is_salvaged() {
     site.report(names.iter().map(|name| login(name, HOME, PHONE, DAY)));
     site.tracker.stop();
     let sql = "SELECT pgoffset, ncell FROM dbstat WHERE name = 'accounts' AND pagetype = 'leaf' ORDER BY path LIMIT 1 OFFSET 2";
-    let page: Vec<u64> = sqlite(&site.tracker, sql).trim().split('|').map(|number| number.parse().unwrap()).collect();
-    std::fs::File::options().write(true).open(site.tracker.file(STORE)).unwrap().write_all_at(&[0xff; 4096], page[0]).unwrap();
+    let page: Vec<u64> =
+        sqlite(&site.tracker, sql).trim().split('|').map(|number| number.parse().unwrap()).collect();
+    std::fs::File::options()
+        .write(true)
+        .open(site.tracker.file(STORE))
+        .unwrap()
+        .write_all_at(&[0xff; 4096], page[0])
+        .unwrap();
 
     site.tracker.start();
     site.report(names.iter().map(|name| login(name, HOME, PHONE, 0.0)));
@@ -53,7 +62,10 @@ fn a_damaged_page_costs_only_its_accounts_and_the_rest_is_salvaged() {
     site.tracker.stop();
 
     let (has_worked, said) = tool(&site, "salvage");
-    assert!(has_worked && said.contains(&format!("accounts: {} rows, and some are lost", 61 - page[1])), "{said}");
+    assert!(
+        has_worked && said.contains(&format!("accounts: {} rows, and some are lost", 61 - page[1])),
+        "{said}"
+    );
     std::fs::rename(site.tracker.file("copy"), site.tracker.file(STORE)).unwrap();
     site.tracker.start();
     site.wait_until_idle();

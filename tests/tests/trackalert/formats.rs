@@ -78,17 +78,34 @@ fn the_redis_keys_of_version_1_open_whole() {
     opens_whole(REDIS, |site| fill(site.redis.as_ref().unwrap()));
 }
 
+fn start_on_sample(version: u32, stores: Stores) -> Site {
+    let mut site = Site::prepare(stores, FOR_GOOD);
+    std::fs::create_dir(site.tracker.file("state")).unwrap();
+    match &site.redis {
+        Some(redis) => fill_with(redis, &sample_of(version, "redis.jsonl")),
+        None => drop(sqlite(&site.tracker, &sample_of(version, "history.sql"))),
+    }
+    site.tracker.start();
+    site
+}
+
+/// Ann has polled five times, a minute apart, and then a wrong password has come from another address.
+#[test]
+fn folded_logins_of_version_3_open_whole() {
+    for stores in [EMBEDDED, REDIS] {
+        let site = start_on_sample(3, stores);
+        let logins = site.ask("getAccount", "ann")["logins"].take();
+        assert_eq!((&logins[0]["remote"], &logins[0]["success"]), (&json!("192.0.2.2"), &json!(false)));
+        assert!(logins[1]["repeats"]["first"].as_f64().unwrap() < logins[1]["t"].as_f64().unwrap());
+        assert_eq!(site.count_attempts("ann"), 6);
+    }
+}
+
 /// The help desk has answered Ann's alert with "not me", and has held the account.
 #[test]
 fn answers_actions_and_addresses_of_version_2_open_whole() {
     for stores in [EMBEDDED, REDIS] {
-        let mut site = Site::prepare(stores, FOR_GOOD);
-        std::fs::create_dir(site.tracker.file("state")).unwrap();
-        match &site.redis {
-            Some(redis) => fill_with(redis, &sample_of(2, "redis.jsonl")),
-            None => drop(sqlite(&site.tracker, &sample_of(2, "history.sql"))),
-        }
-        site.tracker.start();
+        let site = start_on_sample(2, stores);
         let account = site.ask("getAccount", "ann");
         assert_eq!(column(&account["alerts"], "answered_by"), json!(["helpdesk"]));
         assert_eq!(column(&account["actions"], "reason"), json!(["ticket 7"]));

@@ -4,8 +4,9 @@ use std::process::Command;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
-use wforce_tests::{Receiver, run, wait_until};
+use wforce_tests::{PATIENCE, Receiver, run, wait_until, wait_up_to};
 
 use crate::inbox::{Inbox, TEAM, visit};
 use crate::site::*;
@@ -71,6 +72,26 @@ fn mail_waits_rather_than_go_unprotected_and_holds_up_no_webhook() {
     assert!(
         site.tracker.log().contains("sending by mail is failing") && !site.tracker.log().contains("-secret")
     );
+}
+
+#[test]
+fn a_mail_server_that_hangs_is_given_up_on_and_holds_up_nothing_else() {
+    let (inbox, hanging) = (Inbox::start("starttls"), Inbox::start("starttls"));
+    hanging.server.signal(Signal::SIGSTOP);
+    let settings = format!("{} email.to = nil", inbox.settings());
+    let site = Site::start(EMBEDDED, &format!("{settings} email.port = {}", hanging.server.port));
+    site.steal("ann");
+    site.steal("bob");
+    site.hook.wait_for("alert", 2);
+    wait_up_to(2 * PATIENCE, "the attempt to end", || (deliveries(&site, "error") > 0.0).then_some(()));
+    site.tracker.wait_for_log("sending by mail is failing");
+    site.tracker.configure(&site.config(&settings));
+    site.tracker.console("reloadConfig()");
+    hanging.server.signal(Signal::SIGKILL);
+    for owner in ["ann@example.net", "bob@example.net"] {
+        inbox.mail(owner, "Was this you?");
+    }
+    assert_eq!(inbox.all().len(), 2);
 }
 
 #[test]

@@ -22,7 +22,8 @@ impl Certificates {
              {key} -subj /CN=redis -addext subjectAltName=IP:127.0.0.1 -keyout own.key |
              openssl x509 -req -copy_extensions copy -CA ca.pem -CAkey ca.key -out own.pem"
         );
-        let (has_worked, said) = run(Command::new("sh").args(["-c", &script]).current_dir(folder.file("")), "");
+        let (has_worked, said) =
+            run(Command::new("sh").args(["-c", &script]).current_dir(folder.file("")), "");
         assert!(has_worked, "{said}");
         Self(folder)
     }
@@ -56,7 +57,17 @@ impl Certificates {
 
     fn cli(&self, server: &Process, words: &str) -> String {
         let (mut command, [ca, certificate, key]) = (Command::new("redis-cli"), self.files());
-        command.args(["--tls", "--cacert", &ca, "--cert", &certificate, "--key", &key, "-p", &server.port.to_string()]);
+        command.args([
+            "--tls",
+            "--cacert",
+            &ca,
+            "--cert",
+            &certificate,
+            "--key",
+            &key,
+            "-p",
+            &server.port.to_string(),
+        ]);
         run(command.env("REDISCLI_AUTH", PASSWORD).args(words.split(' ')), "").1.trim().to_owned()
     }
 
@@ -111,8 +122,10 @@ fn sentinels_name_a_new_master_while_the_old_one_still_answers_and_when_it_is_de
         );
         let sentinel = tls.server(&["--sentinel"], &watching);
         let servers = format!("'127.0.0.1:{}', {}", free_port(), addresses([&sentinel]));
-        let deployment =
-            format!("{}, sentinel = {{ master = 'mail', password = '{PASSWORD}', servers = {{ {servers} }} }}", tls.option());
+        let deployment = format!(
+            "{}, sentinel = {{ master = 'mail', password = '{PASSWORD}', servers = {{ {servers} }} }}",
+            tls.option()
+        );
         all_goes_on_after(&deployment, || {
             tls.wait_for_replica(&master);
             if is_killed {
@@ -120,7 +133,11 @@ fn sentinels_name_a_new_master_while_the_old_one_still_answers_and_when_it_is_de
             }
             wait_until("the order", || tls.cli(&sentinel, "sentinel failover mail") == "OK");
             // Only the sentinel and this question are left.
-            wait_until("the clients to leave", || tls.cli(&master, "client list type normal").lines().all(|client| client.contains("name=sentinel") || client.contains("cmd=client")));
+            wait_until("the clients to leave", || {
+                tls.cli(&master, "client list type normal")
+                    .lines()
+                    .all(|client| client.contains("name=sentinel") || client.contains("cmd=client"))
+            });
         });
         assert_eq!(tls.cli(&replica, "keys wfbl:*").lines().count(), 40);
     }
@@ -129,12 +146,19 @@ fn sentinels_name_a_new_master_while_the_old_one_still_answers_and_when_it_is_de
 #[test]
 fn a_cluster_promotes_a_replica() {
     let tls = Certificates::make();
-    let config = |_| format!("cluster-enabled yes\ntls-cluster yes\ncluster-node-timeout 2000\ncluster-port {}", free_port());
+    let config = |_| {
+        format!(
+            "cluster-enabled yes\ntls-cluster yes\ncluster-node-timeout 2000\ncluster-port {}",
+            free_port()
+        )
+    };
     let mut nodes: Vec<_> = (0..6).map(config).map(|config| tls.store(&config)).collect();
     let all: String = nodes.iter().map(|node| format!("127.0.0.1:{} ", node.port)).collect();
     let said = tls.cli(&nodes[0], &format!("--cluster create {all}--cluster-replicas 1 --cluster-yes"));
     assert!(said.contains("All 16384 slots covered"), "{said}");
-    wait_until("the cluster", || nodes.iter().all(|node| tls.cli(node, "cluster info").contains("cluster_state:ok")));
+    wait_until("the cluster", || {
+        nodes.iter().all(|node| tls.cli(node, "cluster info").contains("cluster_state:ok"))
+    });
     all_goes_on_after(&format!("{}, cluster = {{ {} }}", tls.option(), addresses(&nodes[..3])), || {
         let has_accounts = |node: &Process| tls.cli(node, "exists {wfta}wfta:1:account:ann") == "1";
         let master = wait_for("trackalert's master", || nodes.iter().position(has_accounts));
@@ -149,7 +173,10 @@ fn a_master_that_has_become_a_replica_is_left_and_its_address_tried_anew() {
     site.report(habits("ann", 1));
     let own_connection = || {
         let clients = site.redis(&["client", "list"]);
-        clients.lines().find(|client| !client.contains("cmd=client")).map(|client| client.split(' ').next().unwrap().to_owned())
+        clients
+            .lines()
+            .find(|client| !client.contains("cmd=client"))
+            .map(|client| client.split(' ').next().unwrap().to_owned())
     };
     let first = own_connection();
     site.redis(&["replicaof", "127.0.0.1", &free_port().to_string()]);

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use serde_json::{Value, json};
-use wforce_listfile::parse_key;
+use wforce_listfile::{is_pattern, parse_key};
 use wforce_model::{KeyKind, Subject, address};
 
 use crate::Error;
@@ -30,6 +30,16 @@ fn parse(word: &str) -> Result<Subject, Error> {
 }
 
 impl KeyFlags {
+    /// An entry with a wildcard would match nothing.
+    pub(crate) fn subject_of_entry(&self) -> Result<Subject, Error> {
+        let subject = self.subject()?;
+        if !self.login && is_pattern(&subject.name) {
+            let problem = "the lists have no wildcards; if it is one login, add --login";
+            return Err(Error::Usage(format!("{}: {problem}", subject.name)));
+        }
+        Ok(subject)
+    }
+
     pub(crate) fn subject(&self) -> Result<Subject, Error> {
         let last = self.partner.as_ref().unwrap_or(&self.key);
         if last.trim().is_empty() {

@@ -63,7 +63,7 @@ struct Kept {
 impl Command for Ban {
     fn run(self, node: &Node, out: &mut Output) -> Result<Outcome, Error> {
         let after = self.entry.add("black", self.seconds, node, out)?;
-        if let Some(verdict) = after.own_verdict().filter(|verdict| !verdict.is_refusal()) {
+        if let Some(verdict) = after.own_verdict().filter(|verdict| !verdict.may_be_refusal()) {
             warn(format_args!("{} is let in all the same. {}.", after.name(), words::rule(&verdict.rule)));
         }
         Ok(Outcome::Yes)
@@ -82,7 +82,7 @@ impl Command for Trust {
 
 impl EntryFlags {
     fn add(&self, list: &str, seconds: u32, node: &Node, out: &mut Output) -> Result<Answer<Lookup>, Error> {
-        let subject = self.key.subject()?;
+        let subject = self.key.subject_of_entry()?;
         let reason = self.reason.as_deref().unwrap_or_default();
         let entry = json!({ "kind": subject.kind, "key": subject.key().text(), "expire_secs": seconds, "reason": reason });
         let changed = node.post::<Changed>(

@@ -17,6 +17,11 @@ pub(crate) struct Verdict {
     pub rule: String,
     pub until: Option<u64>,
     pub attrs: BTreeMap<String, String>,
+    /// Why `allow` may answer otherwise.
+    #[serde(default)]
+    pub doubt: Option<String>,
+    #[serde(default)]
+    is_general: Option<bool>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -62,6 +67,10 @@ pub(crate) struct Lookup {
     pub counts: Vec<Counts>,
     pub decisions: Vec<Decision>,
     pub silent_nodes: Vec<String>,
+    #[serde(default)]
+    untried: u64,
+    #[serde(default)]
+    other_spellings: Vec<String>,
     /// Only after a change.
     #[serde(default)]
     pub warnings: Vec<String>,
@@ -84,6 +93,10 @@ pub(crate) fn warn_of_silence(nodes: &[String]) {
 impl Verdict {
     pub(crate) fn is_refusal(&self) -> bool {
         self.status < 0
+    }
+
+    pub(crate) fn may_be_refusal(&self) -> bool {
+        self.is_refusal() || self.doubt.is_some()
     }
 
     fn who(&self) -> String {
@@ -117,12 +130,18 @@ impl Verdict {
     }
 
     fn sentence(&self, now: u64) -> String {
+        if self.doubt.is_some() {
+            return format!("{} may or may not be refused.", self.who());
+        }
         let end =
             if self.status == 0 { String::new() } else { format!(" {}", words::until(self.until, now)) };
         format!("{} is {}{end}.", self.who(), outcome_in_words(self.status))
     }
 
     fn explanation(&self, now: u64) -> Vec<String> {
+        if let Some(doubt) = &self.doubt {
+            return vec![words::doubt(doubt).into()];
+        }
         let rule = (self.status != 0 || !self.rule.is_empty()).then(|| words::rule(&self.rule));
         let later = self
             .outlasts_its_rule(now)
@@ -187,8 +206,31 @@ impl Lookup {
     /// The verdict on the key itself; the others are on its pairs. There is none if the policy failed.
     pub(crate) fn own_verdict(&self) -> Option<&Verdict> {
         self.verdicts.iter().find(|verdict| {
-            verdict.login.is_empty() == self.login.is_none() && verdict.remote.is_empty() == self.ip.is_none()
+            // A node of an earlier version does not say.
+            verdict.is_general.unwrap_or(
+                verdict.login.is_empty() == self.login.is_none()
+                    && verdict.remote.is_empty() == self.ip.is_none(),
+            )
         })
+    }
+
+    /// What the verdicts do not cover.
+    pub(crate) fn show_gaps(&self, out: &mut Output) {
+        if self.untried > 0 {
+            out.line(format_args!(
+                "{} not tried.",
+                words::count(self.untried, "more pair was", "more pairs were")
+            ));
+        }
+        for spelling in &self.other_spellings {
+            out.line(format_args!(
+                "{spelling} has counts or a ban of its own, as this policy takes it for another account."
+            ));
+        }
+    }
+
+    pub(crate) fn has_other_spellings(&self) -> bool {
+        !self.other_spellings.is_empty()
     }
 
     /// The key's own entry, or that of a wider network.

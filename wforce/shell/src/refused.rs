@@ -41,8 +41,11 @@ fn show_recent(recent: &Recent, out: &mut Output) {
     }
     out.line("Refused lately, and still refused now");
     let rows = recent.verdicts.iter().map(|verdict| {
-        let Verdict { login, remote, until, rule, .. } = verdict;
-        [login.clone(), remote.clone(), words::until(*until, recent.now), words::rule(rule)]
+        let Verdict { login, remote, until, rule, doubt, .. } = verdict;
+        match doubt {
+            None => [login.clone(), remote.clone(), words::until(*until, recent.now), words::rule(rule)],
+            Some(doubt) => [login.clone(), remote.clone(), "cannot tell".into(), words::doubt(doubt).into()],
+        }
     });
     out.table(["LOGIN", "ADDRESS", "HOW LONG", "WHY"], rows);
     if recent.is_cut {

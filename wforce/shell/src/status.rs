@@ -47,6 +47,8 @@ struct Member {
     version: String,
     state: String,
     lag: u64,
+    #[serde(default)]
+    silent_since: Option<u64>,
 }
 
 impl Command for Status {
@@ -67,7 +69,7 @@ impl Command for Status {
         show_services(&health, out);
         show_attacks(&health, &overview, out);
         show_lists(&health, out);
-        show_cluster(&cluster, out);
+        show_cluster(&cluster, health.now, out);
         warn_of_silence(&health.silent_nodes);
         Ok(Outcome::Yes)
     }
@@ -139,14 +141,20 @@ fn show_lists(health: &Health, out: &mut Output) {
     out.table(["FEED", "NODE", "ENTRIES", "UPDATED", "STATE"], rows);
 }
 
-fn show_cluster(cluster: &Cluster, out: &mut Output) {
+fn show_cluster(cluster: &Cluster, now: u64, out: &mut Output) {
     let Some(name) = &cluster.cluster else {
         return out.paragraph("This node is in no cluster.");
     };
     let link = if cluster.connected { "reaches" } else { "cannot reach" };
     out.paragraph(format_args!("This node {link} the bus of the cluster {name}."));
     let rows = cluster.members.iter().map(|member| {
-        [member.node.clone(), member.state.clone(), member.version.clone(), number(member.lag)]
+        let silence = member.silent_since.map(|since| format!("silent since {}", words::ago(since, now)));
+        [
+            member.node.clone(),
+            silence.unwrap_or(member.state.clone()),
+            member.version.clone(),
+            number(member.lag),
+        ]
     });
     out.table(["NODE", "STATE", "VERSION", "LAG"], rows);
 }

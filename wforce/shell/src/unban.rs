@@ -18,30 +18,39 @@ impl Command for Unban {
         let subject = self.key.subject()?;
         let mut after = node.post::<Lookup>("unblock", &key::to_body(&subject))?;
         let inside = bans_inside(&subject, node)?;
-        let is_refused = after.own_verdict().map(|verdict| verdict.is_refusal() || !inside.is_empty());
+        let sure_verdict = after.own_verdict().filter(|verdict| verdict.doubt.is_none());
+        let is_refused = sure_verdict.map(|verdict| verdict.is_refusal() || !inside.is_empty());
         after.json["is_refused"] = is_refused.into();
         out.json(&after.json);
 
         let (name, part) = (after.name(), if inside.is_empty() { "" } else { " in part" });
         out.line(match is_refused {
-            Some(false) => format!("{name} is not refused now: its ban and its counts are gone."),
+            Some(false) if after.silent_nodes.is_empty() => {
+                format!("{name} is not refused now: its ban and its counts are gone.")
+            }
+            Some(false) => format!("{name} is not refused by this node now, but others may still refuse it."),
             Some(true) => format!("{name} is still refused{part}, though its own ban and counts are gone."),
+            None if after.own_verdict().is_some() => format!("{name} has no ban and no counts now."),
             None => {
                 format!("{name} has no ban now, but the policy failed when it was asked. See the node's log.")
             }
         });
-        let remaining = Vec::from_iter(after.verdicts.iter().filter(|verdict| verdict.is_refusal()));
+        let remaining = Vec::from_iter(after.verdicts.iter().filter(|verdict| verdict.may_be_refusal()));
         if is_refused == Some(false) && !remaining.is_empty() {
             out.line("These pairs stay refused for reasons of their own:");
         }
         for verdict in remaining {
             verdict.show(after.now, out);
         }
-        for entry in after.covering_entry(subject.kind, false).into_iter().chain(&inside) {
+        let is_outside = |entry: &&Entry| inside.iter().all(|other| other.key != entry.key);
+        let covering = after.covering_entry(subject.kind, false).filter(is_outside);
+        for entry in covering.into_iter().chain(&inside) {
             out.line(entry.sentence(after.now));
         }
+        after.show_gaps(out);
         after.warnings.iter().for_each(warn);
-        Ok(Outcome::yes_if(is_refused == Some(false)))
+        let is_everywhere = after.silent_nodes.is_empty() && !after.has_other_spellings();
+        Ok(Outcome::yes_if(is_refused == Some(false) && is_everywhere))
     }
 }
 

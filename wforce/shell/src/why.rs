@@ -22,6 +22,7 @@ impl Command for Why {
             out.line("The policy failed, so there is no verdict. The node's log says why.");
         }
         Verdict::show_all(&found.verdicts, found.now, out);
+        found.show_gaps(out);
         if !found.entries.is_empty() {
             out.line("");
         }

@@ -53,6 +53,18 @@ pub(crate) fn rule(name: &str) -> String {
     }
 }
 
+pub(crate) fn doubt(name: &str) -> &'static str {
+    match name {
+        "outside_service" => "The policy asks another service, which a look-up must leave alone",
+        "own_count" => "The policy counts each attempt before it decides, which a look-up must not do",
+        "kind_of_login" => {
+            "Some kinds of login from new addresses are being refused, and it depends on the program"
+        }
+        "last_attempt" => "The last attempt was refused, and too little is known of it to try it again",
+        _ => "The node cannot tell",
+    }
+}
+
 /// The policy names a rule as the reason of its own entries.
 pub(crate) fn reason(text: &str) -> String {
     text.strip_prefix("standard policy: ").map_or(text.into(), rule)

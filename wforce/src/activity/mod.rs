@@ -2,6 +2,7 @@
 
 mod actions;
 mod answers;
+mod particulars;
 mod questions;
 mod recent;
 
@@ -47,6 +48,8 @@ pub(crate) struct Activity {
     /// Apart, so that a busy day's good logins do not push out the refusals.
     allowed: Recent,
     held_up: Recent,
+    /// Apart again, so that guessers do not push out an owner whose address is on the blacklist.
+    blacklisted: Recent,
     actions: Actions,
     rules: Leaders,
     addresses: Leaders,
@@ -86,6 +89,7 @@ impl Activity {
             answers: AnswerCounters::new(metrics),
             allowed: Recent::default(),
             held_up: Recent::default(),
+            blacklisted: Recent::default(),
             actions: Actions::default(),
             rules: Leaders::default(),
             addresses: Leaders::default(),
@@ -93,6 +97,10 @@ impl Activity {
             samples: Mutex::new(Samples { totals, previous_period: now, this_period: now }),
             refused_classes,
         }
+    }
+
+    fn recents(&self) -> impl Iterator<Item = &Recent> {
+        [&self.allowed, &self.held_up, &self.blacklisted].into_iter()
     }
 
     /// Since the start.
@@ -106,7 +114,8 @@ impl Activity {
         if decision.status == 0 {
             return self.allowed.note(attempt, 0, rule);
         }
-        self.held_up.note(attempt, decision.status, rule);
+        let recent = if listed_in.is_some() { &self.blacklisted } else { &self.held_up };
+        recent.note(attempt, decision.status, rule);
         let rule = short_rule_of(decision);
         self.rules.count(rule.as_bytes());
         self.answers.count_rule(rule, decision.status);
@@ -140,8 +149,7 @@ impl Activity {
             self.addresses.start_period();
             self.logins.start_period();
             let oldest = Timestamp::from_secs(now - DECISIONS_KEPT_SECS);
-            self.allowed.forget_before(oldest);
-            self.held_up.forget_before(oldest);
+            self.recents().for_each(|recent| recent.forget_before(oldest));
         }
     }
 
@@ -152,22 +160,23 @@ impl Activity {
     /// Returns how many decisions and actions there were.
     pub(crate) fn forget(&self, login: &str) -> usize {
         self.logins.forget(login.as_bytes());
-        self.allowed.forget(login) + self.held_up.forget(login) + self.actions.forget(login)
+        self.recents().map(|recent| recent.forget(login)).sum::<usize>() + self.actions.forget(login)
     }
 
     pub(crate) fn decisions(&self, login: Option<&str>, network: Option<&str>) -> Answer {
         let network = network.and_then(|network| network.parse::<IpNet>().ok());
         let is_wanted = |remote| network.is_none_or(|network| network.contains(&remote));
-        let mut decisions = self.allowed.find(login, is_wanted);
-        decisions.extend(self.held_up.find(login, is_wanted));
+        let mut decisions = self.recents().flat_map(|recent| recent.find(login, is_wanted)).collect();
         keep_newest(&mut decisions);
         let actions = login.map(|login| self.actions.of(login, MAX_DECISIONS)).unwrap_or_default();
-        Answer { decisions, actions, ..Answer::default() }
+        let refused_classes = self.refused_classes.all(Timestamp::now());
+        Answer { decisions, actions, refused_classes, ..Answer::default() }
     }
 
     /// The latest refusal of each login at each address.
     pub(crate) fn refusals(&self) -> Answer {
         let mut decisions = self.held_up.find(None, |_| true);
+        decisions.extend(self.blacklisted.find(None, |_| true));
         decisions.retain(|noted| noted.status < 0);
         keep_newest_of_each_pair(&mut decisions, MAX_REFUSALS + 1);
         Answer { decisions, ..Answer::default() }

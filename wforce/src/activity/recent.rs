@@ -6,8 +6,10 @@ use std::net::IpAddr;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use wforce_model::text::{shorten, truncate};
-use wforce_model::{Login, Timestamp};
+use wforce_model::{Key, Login, Timestamp};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::particulars::Particulars;
 
 const BUCKETS: usize = 4096;
 const BUCKET_LEN: usize = 8;
@@ -15,7 +17,7 @@ const MAX_LOGIN: usize = 96;
 const MAX_PROTOCOL: usize = 12;
 pub(super) const MAX_RULE: usize = 48;
 
-/// Holds its text itself, so that noting a decision allocates nothing.
+/// Holds its text itself, so that noting the usual decision allocates nothing.
 struct Slot {
     t: Timestamp,
     remote: IpAddr,
@@ -23,6 +25,10 @@ struct Slot {
     login: Short<MAX_LOGIN>,
     protocol: Short<MAX_PROTOCOL>,
     rule: Short<MAX_RULE>,
+    /// If `login` is shortened.
+    long_login: Option<Box<str>>,
+    /// Of a refusal.
+    particulars: Option<Particulars>,
 }
 
 /// Up to `N` bytes of text, and at most 255.
@@ -72,6 +78,8 @@ pub(crate) struct Noted {
     pub protocol: String,
     pub status: i32,
     pub rule: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub particulars: Option<Particulars>,
 }
 
 pub(super) struct Recent {
@@ -99,6 +107,8 @@ impl Recent {
             login: Short::new(&login),
             protocol: Short::new(truncate(&lt.protocol, MAX_PROTOCOL).as_bytes()),
             rule: Short::new(truncate(rule, MAX_RULE).as_bytes()),
+            long_login: (MAX_LOGIN + 1..=Key::MAX_LEN).contains(&lt.login.len()).then(|| lt.login[..].into()),
+            particulars: if status < 0 { Particulars::of(lt) } else { None },
         };
         let Bucket { next, slots } = &mut *self.bucket(&login).lock();
         match slots.get_mut(*next) {
@@ -118,11 +128,12 @@ impl Recent {
             };
             found.extend(bucket.slots.iter().filter(is_theirs).map(|slot| Noted {
                 t: slot.t.secs_f64(),
-                login: slot.login.to_text(),
+                login: slot.long_login.as_deref().map_or_else(|| slot.login.to_text(), String::from),
                 remote: slot.remote,
                 protocol: slot.protocol.to_text(),
                 status: slot.status,
                 rule: slot.rule.to_text(),
+                particulars: slot.particulars.clone(),
             }));
         }
         found

@@ -11,8 +11,9 @@ use crate::databases::DbSettings;
 use crate::settings::Settings;
 
 pub(super) const SILENT_AFTER: Duration = Duration::from_secs(3);
-const FORGOTTEN_AFTER: Duration = Duration::from_secs(300);
+/// Past this, the one that has been silent for longest goes.
 const MAX_MEMBERS: usize = 1024;
+const MAX_RETIRED: usize = 64;
 
 /// Fields that a version does not know are ignored, and those that it lacks are zero.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -37,6 +38,8 @@ pub(super) struct Status {
     pub at_cap: Vec<String>,
     /// Each shared database's definition, as text.
     pub databases: BTreeMap<String, String>,
+    /// The origins that were last retired at this node. Each status repeats them, for a node that was away.
+    pub retired: Vec<u64>,
 }
 
 pub(super) fn definitions(settings: &Settings) -> BTreeMap<String, String> {
@@ -64,20 +67,29 @@ struct Member {
     logged_differences: Vec<String>,
 }
 
-/// The other nodes, by origin.
+/// The other nodes. A silent one stays until it comes back or is retired.
 #[derive(Default)]
-pub(super) struct Members(Mutex<HashMap<u64, Member>>);
+pub(super) struct Members {
+    by_origin: Mutex<HashMap<u64, Member>>,
+    retired: Mutex<Vec<u64>>,
+}
 
 impl Members {
     pub(super) fn hear(&self, status: Status, ours: &BTreeMap<String, String>) {
-        let mut members = self.0.lock();
-        // A node that has restarted replaces its former self.
+        let mut members = self.by_origin.lock();
         members.retain(|origin, member| {
+            // A node that has restarted replaces its former self.
             let is_replaced = *origin != status.origin && member.status.node == status.node;
-            member.heard.elapsed() < if is_replaced { SILENT_AFTER } else { FORGOTTEN_AFTER }
+            member.heard.elapsed() < SILENT_AFTER || !is_replaced && !status.retired.contains(origin)
         });
+        if members.len() >= MAX_MEMBERS
+            && !members.contains_key(&status.origin)
+            && let Some((&quietest, _)) = members.iter().min_by_key(|(_, member)| member.heard)
+        {
+            members.remove(&quietest);
+        }
         let known = members.get(&status.origin);
-        if known.map_or(members.len() >= MAX_MEMBERS, |known| known.status.beat >= status.beat) {
+        if known.is_some_and(|known| known.status.beat >= status.beat) {
             return;
         }
         let differences = status.differences(ours);
@@ -93,7 +105,7 @@ impl Members {
     }
 
     pub(super) fn lowest_origin(&self) -> Option<u64> {
-        self.0
+        self.by_origin
             .lock()
             .iter()
             .filter(|(_, member)| member.heard.elapsed() < SILENT_AFTER)
@@ -103,9 +115,23 @@ impl Members {
 
     /// Each with how long it has been silent.
     pub(super) fn all(&self) -> Vec<(Status, Duration)> {
-        let members = self.0.lock();
-        let remembered = members.values().filter(|member| member.heard.elapsed() < FORGOTTEN_AFTER);
-        remembered.map(|member| (member.status.clone(), member.heard.elapsed())).collect()
+        self.by_origin.lock().values().map(|member| (member.status.clone(), member.heard.elapsed())).collect()
+    }
+
+    /// Forgets a silent node. False if there is none of that name.
+    pub(super) fn retire(&self, node: &str) -> bool {
+        let mut members = self.by_origin.lock();
+        let is_meant = |member: &Member| member.status.node == node && member.heard.elapsed() >= SILENT_AFTER;
+        let origins: Vec<_> =
+            members.extract_if(|_, member| is_meant(member)).map(|(origin, _)| origin).collect();
+        let mut retired = self.retired.lock();
+        retired.splice(..0, origins.iter().copied());
+        retired.truncate(MAX_RETIRED);
+        !origins.is_empty()
+    }
+
+    pub(super) fn retired(&self) -> Vec<u64> {
+        self.retired.lock().clone()
     }
 
     /// Those that are not silent, as the rules of recovery see them.
@@ -116,10 +142,34 @@ impl Members {
             has_caught_up: status.has_caught_up,
             differences: status.differences(our_definitions).len(),
         };
-        self.0.lock().values().filter(|member| member.heard.elapsed() < SILENT_AFTER).map(sibling).collect()
+        self.by_origin
+            .lock()
+            .values()
+            .filter(|member| member.heard.elapsed() < SILENT_AFTER)
+            .map(sibling)
+            .collect()
     }
 
     pub(super) fn name_of(&self, origin: u64) -> String {
-        self.0.lock().get(&origin).map(|member| member.status.node.clone()).unwrap_or_default()
+        self.by_origin.lock().get(&origin).map(|member| member.status.node.clone()).unwrap_or_default()
     }
+}
+
+#[test]
+fn a_silent_node_stays_until_a_sibling_says_that_it_is_retired() {
+    let status = |node: &str, origin, beat, retired| Status {
+        node: node.into(),
+        origin,
+        beat,
+        retired,
+        ..Status::default()
+    };
+    let (members, ours) = (Members::default(), BTreeMap::new());
+    members.hear(status("gone", 1, 1, vec![]), &ours);
+    assert!(!members.retire("gone"));
+    members.by_origin.lock().values_mut().for_each(|member| member.heard -= 2 * SILENT_AFTER);
+    members.hear(status("here", 2, 1, vec![]), &ours);
+    assert_eq!(members.all().len(), 2);
+    members.hear(status("here", 2, 2, vec![1, 2]), &ours);
+    assert_eq!(Vec::from_iter(members.all().into_iter().map(|(status, _)| status.node)), ["here"]);
 }

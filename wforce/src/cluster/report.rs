@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
 use serde::Serialize;
 use wforce_bus::Rejected;
+use wforce_model::Timestamp;
 use wforce_model::text::Word;
 use wforce_service::{Metrics, table};
 
@@ -18,6 +19,8 @@ struct Row {
     version: String,
     /// `ready`, `warmup` or `silent`.
     state: &'static str,
+    /// In epoch seconds.
+    silent_since: Option<u64>,
     position: u64,
     /// Equal at equal positions if the nodes have applied the same updates in the same order.
     digest: String,
@@ -43,6 +46,8 @@ fn rows(cluster: &Cluster) -> Vec<Row> {
             true => "ready",
             false => "warmup",
         },
+        silent_since: (silence > SILENT_AFTER)
+            .then(|| Timestamp::now().secs().saturating_sub(silence.as_secs())),
         position: status.standing.seq,
         digest: format!("{:08x}", status.standing.fold.digest >> 32),
         defined_differently: status.differences(&ours),

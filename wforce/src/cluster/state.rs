@@ -25,6 +25,9 @@ use crate::settings::Settings;
 /// How long a stop waits for the bus to take what is pending.
 const FLUSH_LIMIT: Duration = Duration::from_secs(3);
 
+/// A busy node is always a few messages behind, for a few milliseconds.
+const HARMLESS_LAG: u64 = 1000;
+
 /// How the reading of one stream is going.
 #[derive(Default)]
 pub(super) struct Reading {
@@ -160,7 +163,35 @@ impl Cluster {
                 .sum(),
             at_cap: full.chain(self.lists.has_evicted().then(|| "lists".into())).collect(),
             databases: (**self.definitions.load()).clone(),
+            retired: self.members.retired(),
         }
+    }
+
+    /// False if no silent node has that name.
+    pub(crate) fn retire(&self, node: &str) -> bool {
+        self.members.retire(node)
+    }
+
+    pub(crate) fn is_cut_off(&self) -> bool {
+        !self.bus.get().is_some_and(|bus| bus.is_connected())
+    }
+
+    /// Says which nodes have a change that was just made here, unless all have. `silent` have since failed to answer.
+    pub(crate) fn shortfall(&self, silent: &[&str]) -> Option<String> {
+        let (mut reached, mut missed) = (vec![self.node_name().to_owned()], Vec::new());
+        for (Status { node, lag, .. }, _) in self.members.all() {
+            let has_it = !silent.contains(&node.as_str()) && lag <= HARMLESS_LAG;
+            if has_it { reached.push(node) } else { missed.push(node) }
+        }
+        if missed.is_empty() && self.is_cut_off() {
+            missed.push("the other nodes".into());
+        }
+        reached.sort();
+        missed.sort();
+        let (reached, missed) = (reached.join(", "), missed.join(", "));
+        (!missed.is_empty()).then(|| {
+            format!("this is in force on {reached}, but not yet on {missed}; a node gets it when it catches up with the bus")
+        })
     }
 
     pub(crate) fn node_name(&self) -> &str {

@@ -34,8 +34,8 @@ pub(crate) async fn reset_subject(
     let (kind, address) = (subject.kind.snake_name().replace('_', ":"), subject.address().to_string());
     // First, so that a broken reset function cannot keep a person locked out.
     lists.remove(Color::Black, &subject.key(), request.now);
-    let succeeded: Option<bool> =
-        request.lua(LONG_TIMEOUT).await?.call("reset", (kind, subject.name.as_str(), address)).await?;
+    let arguments = (kind, subject.name.as_str(), address, subject.network.prefix_len());
+    let succeeded: Option<bool> = request.lua(LONG_TIMEOUT).await?.call("reset", arguments).await?;
     events.publish(&Event::Reset(subject));
     if succeeded == Some(false) {
         return Err(Failure::internal("the reset function returned false"));

@@ -1,12 +1,14 @@
-//! `getHealth` and `getRefused`.
+//! `getHealth`, `getRefused` and `retireNode`.
 
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
+use serde::Deserialize;
 use serde_json::{Value, json};
 use wforce_model::Timestamp;
-use wforce_service::Failure;
+use wforce_model::text::Quoted;
+use wforce_service::{Done, Failure};
 
 use super::parts::Desk;
 use super::verdict::Trial;
@@ -33,8 +35,8 @@ pub(super) async fn refused(State(desk): State<Arc<Desk>>, request: Request) -> 
     keep_newest_of_each_pair(&mut refusals, MAX_REFUSALS + 1);
     let (trial, mut verdicts) = (Trial::new(&desk.lists, &request), Vec::new());
     for refusal in refusals.iter().take(MAX_REFUSALS) {
-        let verdict = trial.verdict(&refusal.login, Some(refusal.remote), Timestamp::now()).await?;
-        if verdict["status"].as_i64().is_some_and(|status| status < 0) {
+        let verdict = trial.verdict(&refusal.login, Some(refusal.remote), Some(refusal)).await?;
+        if verdict.status < 0 || verdict.doubt.is_some() {
             verdicts.push(verdict);
         }
         // Logins on this thread get their turn.
@@ -44,4 +46,18 @@ pub(super) async fn refused(State(desk): State<Arc<Desk>>, request: Request) -> 
     Ok(Json(
         json!({ "now": request.now.secs(), "verdicts": verdicts, "is_cut": is_cut, "silent_nodes": silent }),
     ))
+}
+
+#[derive(Deserialize)]
+struct Retirement {
+    node: String,
+}
+
+pub(super) async fn retire_node(State(desk): State<Arc<Desk>>, request: Request) -> Result<Done, Failure> {
+    let Retirement { node } = request.json()?;
+    if !desk.cluster.get().is_some_and(|cluster| cluster.retire(&node)) {
+        return Err(Failure::not_found(format_args!("there is no silent node {}", Quoted(&node))));
+    }
+    request.log_change(format_args!("retireNode node={}", Quoted(&node)));
+    Ok(Done)
 }

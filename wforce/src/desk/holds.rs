@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 use wforce_model::text::Quoted;
-use wforce_model::{BadInput, Event, EventKind, Timestamp};
+use wforce_model::{BadInput, Event, EventKind};
 use wforce_service::Failure;
 
 use super::orders::{Asked, Order, record};
@@ -116,10 +116,8 @@ pub(super) async fn vouch(State(desk): State<Arc<Desk>>, request: Request) -> An
         return Err(Failure::conflict("the account is held"));
     }
     order.log(&request, "vouch");
-    let verdict =
-        Trial::new(&desk.lists, &request).verdict(&order.login, Some(remote), Timestamp::now()).await?;
-    let warning = record(&desk, &request, vec![order.to_action("vouch")]).await;
-    Ok(Json(json!({ "status": "ok", "verdict": verdict, "warnings": Value::from_iter(warning) })))
+    let verdict = Trial::new(&desk.lists, &request).verdict(&order.login, Some(remote), None).await?;
+    finish(&desk, &request, &order, "vouch", json!({ "verdict": verdict })).await
 }
 
 pub(super) async fn forget_place(State(desk): State<Arc<Desk>>, request: Request) -> Answer {

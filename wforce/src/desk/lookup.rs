@@ -5,10 +5,10 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use serde_json::{Value, json};
-use wforce_health::Throttle;
+use wforce_engine::Canonicalizer;
 use wforce_lists::Color;
 use wforce_model::text::Quoted;
-use wforce_model::{BadInput, Body, Event, KeyKind, Subject, Timestamp, address};
+use wforce_model::{BadInput, Body, Event, KeyKind, Subject, address};
 use wforce_service::{Done, Failure, LONG_TIMEOUT, Role};
 use wforce_stats::Update;
 
@@ -16,14 +16,15 @@ use super::lists::row;
 use super::orders::{Order, record};
 use super::parts::Desk;
 use super::related::{Partner, Related, RelatedEntry, RelatedKey, subscriber};
+use super::spellings::other_spellings;
+use super::survey::Survey;
 use super::verdict::Trial;
 use crate::activity::{Question, keep_newest};
-use crate::asking::{Request, counted_subject};
+use crate::asking::{Request, canonical_login, counted_subject};
 use crate::cluster::Gathered;
 use crate::commands::{Change, reset_subject};
 use crate::updates::Call;
 
-const MAX_VERDICTS: usize = 20;
 const MAX_SHOWN: usize = 200;
 
 async fn subject(desk: &Desk, request: &Request) -> Result<Subject, Failure> {
@@ -44,7 +45,7 @@ pub(super) async fn look_up(State(desk): State<Arc<Desk>>, request: Request) -> 
     describe(&desk, &request, &subject).await.map(Json)
 }
 
-/// Returns the look-up after the change, with a warning if trackalert has not heard of it.
+/// Returns the look-up after the change, with warnings about those who have not heard of it.
 async fn record_and_describe(
     desk: &Desk,
     request: &Request,
@@ -55,8 +56,14 @@ async fn record_and_describe(
     let actions = subject.has_login().then(|| Order::about(request, &subject.name, reason).to_action(action));
     let warning = record(desk, request, Vec::from_iter(actions)).await;
     let mut answer = describe(desk, request, subject).await?;
-    answer["warnings"] = Value::from_iter(warning);
+    answer["warnings"] = warning.into_iter().chain(warning_of_reach(desk, &answer)).collect();
     Ok(Json(answer))
+}
+
+/// The nodes that have answered the look-up after a change are on the bus, and so get the change too.
+fn warning_of_reach(desk: &Desk, after: &Value) -> Option<String> {
+    let silent: Vec<_> = after["silent_nodes"].as_array()?.iter().filter_map(Value::as_str).collect();
+    desk.cluster.get()?.shortfall(&silent)
 }
 
 /// Whoever may lift a ban may place one. Only a wide network, which can shut out many owners, needs an admin.
@@ -94,9 +101,13 @@ pub(super) async fn unblock(State(desk): State<Arc<Desk>>, request: Request) -> 
     let subject = subject(&desk, &request).await?;
     let Related { entries, keys } = related(&desk, &request, &subject).await?;
     request.log_change(format_args!("unblock {}={}", subject.kind.name(), Quoted(subject.key().text())));
+    // Such a network has many people in it, and their own entries stay.
+    let is_wide = subject.kind == KeyKind::Ip
+        && subscriber(subject.address().into()).prefix_len() > subject.network.prefix_len();
     let clear = async {
         for RelatedEntry { color, entry, partner } in entries {
-            if color == Color::Black && partner.is_some() {
+            let stays = is_wide && matches!(partner, Some(Partner::Inside { .. }));
+            if color == Color::Black && partner.is_some() && !stays {
                 desk.lists.remove(color, &entry.key, request.now);
             }
         }
@@ -113,6 +124,7 @@ pub(super) async fn unblock(State(desk): State<Arc<Desk>>, request: Request) -> 
         reset_subject(&desk.lists, &desk.events, &request, &subject).await
     };
     desk.lists.durably(clear).await?;
+    desk.save_counts().await?;
     record_and_describe(&desk, &request, &subject, "unblock", "").await
 }
 
@@ -126,57 +138,39 @@ async fn describe(desk: &Desk, request: &Request, subject: &Subject) -> Result<V
     let (Gathered { answers, silent }, related) =
         tokio::join!(desk.ask_all(&question), related(desk, request, subject));
     let related = related?;
-    let mut decisions = answers.into_iter().flat_map(|answer| answer.decisions).collect();
-    keep_newest(&mut decisions);
-
-    let seen = decisions.iter().map(|decided| match login {
-        Some(_) => Partner::Address(decided.remote),
-        None => Partner::Login(decided.login.clone()),
-    });
-    let mut partners = vec![match subject.kind {
-        KeyKind::Ip => Partner::Login(String::new()),
-        KeyKind::IpLogin => Partner::Address(subject.address()),
-        _ => Partner::Address(address::UNKNOWN),
-    }];
-    for partner in seen.chain(related.partners().cloned()).filter(|_| subject.kind != KeyKind::IpLogin) {
-        if partners.len() <= MAX_VERDICTS && !partners.contains(&partner) {
-            partners.push(partner);
-        }
+    let mut trial = Trial::new(&desk.lists, request);
+    let mut decisions = Vec::new();
+    for answer in answers {
+        trial.refuses_classes |= answer.refused_classes.iter().any(|class| class.action == "reject");
+        decisions.extend(answer.decisions);
     }
-    let verdicts = verdicts(&Trial::new(&desk.lists, request), subject, partners).await;
+    keep_newest(&mut decisions);
+    let mut found = json!(Survey::of(&trial, subject, &related, &decisions).await);
+    decisions.iter_mut().for_each(|decided| decided.particulars = None);
 
     let entries = related.entries.iter().take(MAX_SHOWN).map(|related| row(related.color, &related.entry));
     let counts = related.keys.iter().filter_map(|related| related.to_row(request.now));
-    let ip = network.map(address::shortest_text);
-    Ok(json!({
-        "now": request.now.secs(), "login": login, "ip": ip, "verdicts": verdicts, "entries": Value::from_iter(entries),
-        "counts": Value::from_iter(counts.take(MAX_SHOWN)), "decisions": decisions, "silent_nodes": silent,
-    }))
+    found["now"] = request.now.secs().into();
+    found["login"] = json!(login);
+    found["ip"] = json!(network.map(address::shortest_text));
+    found["entries"] = entries.collect();
+    found["counts"] = counts.take(MAX_SHOWN).collect();
+    found["decisions"] = json!(decisions);
+    found["silent_nodes"] = silent.into();
+    found["other_spellings"] = spellings(desk, request, login).await?.into();
+    Ok(found)
 }
 
-/// Worst first. A policy that fails costs the verdicts, and not the rest of the look-up.
-async fn verdicts(trial: &Trial<'_>, subject: &Subject, partners: Vec<Partner>) -> Vec<Value> {
-    static LOG: std::sync::LazyLock<Throttle> = std::sync::LazyLock::new(Throttle::default);
-    let mut verdicts = Vec::new();
-    for partner in partners.iter().rev() {
-        let (login, remote) = match partner {
-            Partner::Address(remote) => {
-                (&subject.name, Some(*remote).filter(|remote| *remote != address::UNKNOWN))
-            }
-            Partner::Network => continue,
-            Partner::Login(login) => (login, Some(subject.address())),
-        };
-        match trial.verdict(login, remote, Timestamp::now()).await {
-            Ok(verdict) => verdicts.push(verdict),
-            Err(error) => LOG.warn(format_args!("the policy failed in a look-up: {error}")),
+async fn spellings(desk: &Desk, request: &Request, login: Option<&String>) -> Result<Vec<String>, Failure> {
+    let canonicalizer = &request.running.settings.rules.canonicalizer;
+    let may_keep_case = matches!(canonicalizer, Canonicalizer::None | Canonicalizer::Function);
+    let Some(login) = login.filter(|_| may_keep_case).cloned() else { return Ok(Vec::new()) };
+    let (running, now, mut spellings) = (request.running.clone(), request.now, Vec::new());
+    for spelling in desk.search(move |lists| other_spellings(lists, &running.settings, &login, now)).await? {
+        // No attempt gets as far as a spelling that the policy rewrites.
+        if canonical_login(&desk.lists, request, &spelling).await? == spelling {
+            spellings.push(spelling);
         }
-        // Logins on this thread get their turn.
-        tokio::task::yield_now().await;
     }
-    verdicts.reverse();
-    let is_general = |verdict: &Value| verdict["login"] == "" || verdict["remote"] == "";
-    verdicts.sort_by_key(|verdict| {
-        (verdict["status"].as_i64().map(|status| (status >= 0, status == 0)), is_general(verdict))
-    });
-    verdicts
+    Ok(spellings)
 }

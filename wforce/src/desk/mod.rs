@@ -13,6 +13,8 @@ mod page;
 mod parts;
 mod related;
 mod responder;
+mod spellings;
+mod survey;
 mod timeline;
 mod trackalert;
 mod verdict;
@@ -35,6 +37,7 @@ pub(crate) fn commands(routes: Commands<Settings>, desk: Arc<Desk>) -> Commands<
         .get("whoami", None, who_am_i, ())
         .get("overview", Viewer, overview::of_cluster, desk.clone())
         .get("getHealth", Viewer, health::of_cluster, desk.clone())
+        .post("retireNode", Admin, health::retire_node, desk.clone())
         .get("getRefused", Viewer, health::refused, desk.clone())
         .get("getHistory", Viewer, history::of_cluster, desk.clone())
         .post("importList", Admin, import::import, desk.lists.clone())

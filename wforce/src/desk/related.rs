@@ -23,6 +23,11 @@ pub(super) enum Partner {
     /// Wider than one subscriber's.
     Network,
     Login(String),
+    /// For a network: an entry for some of it, or for a pair in it. Only a pair has a login.
+    Inside {
+        address: IpAddr,
+        login: String,
+    },
 }
 
 /// Recognises the keys that policies make of an address and a login: the two in that order, mostly with a colon.
@@ -154,6 +159,24 @@ pub(super) fn keys_of(database: &DbSettings, subject: &Subject) -> Vec<RelatedKe
     keys
 }
 
+/// Blocks, as it looks at every entry for an address or a pair.
+fn entries_inside(blacklist: &List, network: IpNet, now: Timestamp) -> Vec<RelatedEntry> {
+    let partner_in = |entry: &Entry| {
+        let (listed, login) = match entry.key.network() {
+            Some(listed) => (listed, ""),
+            None => wforce_listfile::split_pair(entry.key.text())
+                .map(|(address, login)| (address.into(), login))?,
+        };
+        let is_inside = network.contains(&listed) && listed != network;
+        is_inside.then(|| Partner::Inside { address: listed.addr(), login: login.into() })
+    };
+    let entries = [KeyKind::Ip, KeyKind::IpLogin].into_iter().flat_map(|kind| blacklist.entries(kind, now));
+    let inside = entries.filter_map(|entry| {
+        Some(RelatedEntry { color: Color::Black, partner: Some(partner_in(&entry)?), entry })
+    });
+    inside.take(MAX_PAIRS).collect()
+}
+
 impl Related {
     /// It blocks.
     pub(super) fn find(lists: &Lists, settings: &Settings, subject: &Subject, now: Timestamp) -> Self {
@@ -161,7 +184,13 @@ impl Related {
             return Self::of_pair(lists, settings, subject, now);
         }
         let keys = settings.databases.values().flat_map(|database| keys_of(database, subject)).collect();
-        Self { entries: Self::entries_of(lists, subject, now), keys }
+        let mut entries = Self::entries_of(lists, subject, now);
+        if subject.kind == KeyKind::Ip && subject.network.prefix_len() < subject.network.max_prefix_len() {
+            let inside = entries_inside(&lists[Color::Black], subject.network, now);
+            entries.retain(|known| !inside.iter().any(|found| Arc::ptr_eq(&found.entry, &known.entry)));
+            entries.extend(inside);
+        }
+        Self { entries, keys }
     }
 
     /// What concerns the login, but no pair with another address; and the address's own entries.
@@ -193,11 +222,6 @@ impl Related {
             }
         }
         entries
-    }
-
-    pub(super) fn partners(&self) -> impl Iterator<Item = &Partner> {
-        let listed = self.entries.iter().filter_map(|related| related.partner.as_ref());
-        listed.chain(self.keys.iter().filter_map(|related| related.partner.as_ref()))
     }
 }
 

@@ -89,12 +89,20 @@ fn attempt_rows(decisions: Vec<Noted>, mut logins: Vec<Value>) -> Vec<Value> {
 
 /// A mail program's polls become one row, with their number and the time of the first.
 fn fold_repeats(rows: &mut Vec<Value>) {
+    // trackalert has folded some already.
+    for row in rows.iter_mut() {
+        if let Some(mut repeats) = row.as_object_mut().and_then(|members| members.remove("repeats")) {
+            (row["times"], row["first"]) = (repeats["count"].take(), repeats["first"].take());
+        }
+    }
+    let times = |row: &Value| row["times"].as_u64().unwrap_or(1);
+    let first = |row: &Value| row["first"].as_f64().unwrap_or(time_of(row));
     rows.dedup_by(|earlier, later| {
         let is_repeat = !matches!(later["row"].as_str(), Some("alert" | "action"))
             && ["row", "remote", "protocol", "device"].iter().all(|name| earlier[name] == later[name]);
         if is_repeat {
-            later["times"] = (later["times"].as_u64().unwrap_or(1) + 1).into();
-            later["first"] = earlier["t"].clone();
+            later["times"] = (times(later) + times(earlier)).into();
+            later["first"] = first(later).min(first(earlier)).into();
         }
         is_repeat
     });

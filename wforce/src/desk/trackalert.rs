@@ -61,11 +61,13 @@ pub(super) async fn pass_on(
     }
     asked.insert("by".into(), request.user().into());
     let answer = ask(&desk, &request, command, asked.clone().into(), TIMEOUT).await;
-    let answer = answer.ok_or_else(|| Failure::not_found("this needs showTrackalert"))??;
+    let answer = answer.ok_or_else(|| Failure::not_found("this needs showTrackalert"))?;
     if !command.starts_with("get") {
         let detail = |name| Some(format!(" {name}={}", Quoted(asked.get(name)?.as_str()?)));
         let details: String = ["login", "device", "id", "answer"].into_iter().filter_map(detail).collect();
-        request.log_change(format_args!("{command}{details}"));
+        // trackalert may carry out what it has failed to answer in time.
+        let caveat = if answer.is_ok() { "" } else { " confirmed=no" };
+        request.log_change(format_args!("{command}{details}{caveat}"));
     }
-    Ok(Json(answer))
+    answer.map(Json)
 }

@@ -1,5 +1,6 @@
 //! Reads and writes one stats database for Lua, with every argument checked.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use wforce_script::mlua::{BString, Function, Lua, Result};
@@ -55,8 +56,22 @@ impl Access {
         Ok(self.key(key, is_address)?.zip(field.and_then(Field::from_code)))
     }
 
+    fn hash_of(&self, key: &[u8], field: Field) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        (&self.db.name, key, field.code()).hash(&mut hasher);
+        hasher.finish()
+    }
+
+    /// A pretended request must know if it reads a count that it has failed to raise.
+    pub(super) fn note_read(&self, key: &[u8], field: Field) {
+        if let Some(pretence) = self.context.pretence() {
+            pretence.note_read(self.hash_of(key, field));
+        }
+    }
+
     fn read(&self, place: Place, value: Option<BString>, seconds: Option<f64>) -> Result<f64> {
         let Some((key, field)) = self.locate(place)? else { return Ok(0.0) };
+        self.note_read(&key, field);
         let span = seconds.map_or(Span::All, |seconds| Span::LastSeconds(seconds as u64));
         let member = value.map(|value| Member::of(&value));
         Ok(self.db.counts.read(&key, field, member, span, self.context.now()) as f64)
@@ -64,6 +79,7 @@ impl Access {
 
     fn read_windows(&self, place: Place, value: Option<BString>) -> Result<Vec<i64>> {
         let Some((key, field)) = self.locate(place)? else { return Ok(Vec::new()) };
+        self.note_read(&key, field);
         Ok(self.db.counts.read_windows(
             &key,
             field,
@@ -120,6 +136,9 @@ impl Access {
         let now = self.context.now();
         if self.context.phase() == Phase::Serve {
             return call.carry_out(&self.db, &self.siblings, now);
+        }
+        if let (Some(pretence), Update::Add { field, .. }) = (self.context.pretence(), call.update) {
+            pretence.note_dropped_write(self.hash_of(&call.key, field));
         }
         let (db, siblings) = (self.db.clone(), self.siblings.clone());
         self.context.effect(move || call.carry_out(&db, &siblings, now));

@@ -127,7 +127,8 @@ unsafe extern "C-unwind" fn read(state: *mut lua_State) -> c_int {
             Argument::Number(seconds) => Span::LastSeconds(seconds as u64),
             _ => return None,
         };
-        let Access { db, context, .. } = arguments.access();
+        let access @ Access { db, context, .. } = arguments.access();
+        access.note_read(key, field);
         Some(db.counts.read(key, field, member, span, context.now()) as f64)
     });
     arguments.answer(count)
@@ -164,7 +165,10 @@ unsafe extern "C-unwind" fn is_above(state: *mut lua_State) -> c_int {
         let limits = (1..).step_by(2).map_while(|index| {
             Some((Field::from_code(arguments.item(index)? as u16)?, arguments.item(index + 1)? as u64))
         });
-        let Access { db, context, .. } = arguments.access();
+        let access @ Access { db, context, .. } = arguments.access();
+        if context.phase() == Phase::Echo {
+            limits.clone().for_each(|(field, _)| access.note_read(key, field));
+        }
         Some(db.counts.is_above(key, limits, context.now()).into())
     });
     arguments.answer(is_above)

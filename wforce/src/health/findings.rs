@@ -81,6 +81,13 @@ pub(crate) fn of_skew(other: &str, ahead_secs: i64) -> Option<Finding> {
 
 pub(crate) fn of_silent_node(node: &str) -> Finding {
     let problem = format!("The node {node} does not answer.");
-    let advice = "Check that wforce runs there and reaches NATS, and that it is not an older version.";
+    let advice = "Check that wforce runs there and reaches NATS, and that it is not an older version. If it is gone \
+                  for good, run wforce retire with its name.";
     Finding { node: node.into(), ..Finding::new("node_silent", node, problem, advice) }
+}
+
+pub(crate) fn of_lost_bus() -> Finding {
+    let problem =
+        "This node cannot reach NATS. Its counts, bans and unblocks reach no other node until it can.".into();
+    Finding::new("bus_unreachable", "", problem, "Check that NATS runs. wforce's log names the error.")
 }

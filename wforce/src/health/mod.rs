@@ -4,6 +4,6 @@ mod findings;
 mod report;
 mod services;
 
-pub(crate) use self::findings::{of_feed, of_settings, of_shedding, of_silent_node, of_skew};
+pub(crate) use self::findings::{of_feed, of_lost_bus, of_settings, of_shedding, of_silent_node, of_skew};
 pub(crate) use self::report::{Attack, FeedState, Report};
 pub(crate) use self::services::{LoginService, LoginServices};

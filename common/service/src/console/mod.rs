@@ -15,6 +15,7 @@ pub(crate) use client::Client;
 pub(crate) use commands::register;
 pub use commands::table;
 pub(crate) use server::Server;
+pub use wire::Channel;
 
 use crate::{Service, Settings};
 

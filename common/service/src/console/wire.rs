@@ -7,7 +7,7 @@ use std::io;
 
 use crypto_secretbox::aead::Aead;
 use crypto_secretbox::{KeyInit, XSalsa20Poly1305};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::Key;
@@ -32,34 +32,34 @@ impl Nonce {
     }
 }
 
-pub(super) struct Channel {
-    stream: TcpStream,
+pub struct Channel<S = TcpStream> {
+    stream: S,
     cipher: XSalsa20Poly1305,
     sending: Nonce,
     receiving: Nonce,
 }
 
-impl Channel {
-    pub(super) async fn as_client(mut stream: TcpStream, key: Key) -> io::Result<Self> {
+impl<S: AsyncRead + AsyncWrite + Unpin> Channel<S> {
+    pub async fn as_client(mut stream: S, key: Key) -> io::Result<Self> {
         let (ours, mut theirs) = (random(), [0; 24]);
         stream.write_all(&ours).await?;
         stream.read_exact(&mut theirs).await?;
         Ok(Self::new(stream, key, &ours, &theirs))
     }
 
-    pub(super) async fn as_server(mut stream: TcpStream, key: Key) -> io::Result<Self> {
+    pub async fn as_server(mut stream: S, key: Key) -> io::Result<Self> {
         let (ours, mut theirs) = (random(), [0; 24]);
         stream.read_exact(&mut theirs).await?;
         stream.write_all(&ours).await?;
         Ok(Self::new(stream, key, &ours, &theirs))
     }
 
-    fn new(stream: TcpStream, key: Key, ours: &[u8; 24], theirs: &[u8; 24]) -> Self {
+    fn new(stream: S, key: Key, ours: &[u8; 24], theirs: &[u8; 24]) -> Self {
         let (sending, receiving) = (Nonce::from_halves(theirs, ours), Nonce::from_halves(ours, theirs));
         Self { stream, cipher: XSalsa20Poly1305::new(&key.0.into()), sending, receiving }
     }
 
-    pub(super) async fn send(&mut self, message: &[u8]) -> io::Result<()> {
+    pub async fn send(&mut self, message: &[u8]) -> io::Result<()> {
         let frames = message.chunks_exact(FULL_FRAME);
         for frame in frames.clone().chain([frames.remainder()]) {
             let sealed = self
@@ -71,14 +71,14 @@ impl Channel {
         Ok(())
     }
 
-    pub(super) async fn receive_frame(&mut self) -> io::Result<Vec<u8>> {
+    pub async fn receive_frame(&mut self) -> io::Result<Vec<u8>> {
         let mut sealed = vec![0; self.stream.read_u16().await?.into()];
         self.stream.read_exact(&mut sealed).await?;
         let opened = self.cipher.decrypt(&self.receiving.next(), &sealed[..]);
         opened.map_err(|_| io::Error::new(io::ErrorKind::InvalidData, "a wrong key or junk"))
     }
 
-    pub(super) async fn receive_answer(&mut self) -> io::Result<Vec<u8>> {
+    pub async fn receive_answer(&mut self) -> io::Result<Vec<u8>> {
         let mut answer = Vec::new();
         loop {
             let frame = self.receive_frame().await?;
