@@ -30,8 +30,8 @@ function troubles(member, self) {
 async function retire(node) {
   const question = ["The cluster stops waiting for ", foreign(node), ". If it starts again, it joins as before."];
   if (!(await confirmed("Retire the node?", question, "Retire"))) return;
-  await post("retireNode", { node });
-  toast("good", "Retired ", foreign(node), ".");
+  const { was_silent } = await post("retireNode", { node });
+  toast(was_silent ? "good" : "warn", foreign(node), was_silent ? " is retired." : " is no longer silent.");
 }
 
 /** @type {(session: Session, cluster: Cluster) => HTMLElement} */

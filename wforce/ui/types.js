@@ -101,7 +101,7 @@
  * @property {{ wl_entries: DumpedEntry[] }} getWL
  * @property {{ alerts: Alert[], next?: string }} getAlerts
  * @property {{ devices: Known[], networks: Known[] }} getDevices
- * @property {unknown} retireNode
+ * @property {{ was_silent: boolean }} retireNode
  * @property {unknown} forgetDevice
  * @property {unknown} confirmAlert
  */

@@ -231,14 +231,3 @@ fn an_export_comes_back_exactly() {
         assert_eq!((Key::of(item.kind, item.network, &item.name), item.expires, item.reason), expected);
     }
 }
-
-#[test]
-#[ignore = "a timing, for release builds"]
-fn a_million_addresses_are_read_quickly() {
-    let text: String =
-        (0..1_000_000).map(|n| format!("{}\t3\n", std::net::Ipv4Addr::from(0x2000_0000 + n * 97))).collect();
-    let start = std::time::Instant::now();
-    assert_eq!(read(text.as_bytes(), &FILE, drop).unwrap().entries, 1_000_000);
-    println!("{:?}", start.elapsed());
-    assert!(start.elapsed().as_secs_f64() < 1.5);
-}

@@ -10,6 +10,7 @@ fn check(name: &'static str, config: &str) -> (bool, String) {
 #[test]
 fn a_number_is_taken_up_to_its_limit_and_refused_past_it() {
     let fields = "local fields = {} for n = 1, math.min(N, 1e5) do fields['f' .. n] = 'int' end";
+    let times = "for n = 1, math.min(N, 1e5) do";
     let bus = "natsConnect({ urls = { 'nats://127.0.0.1:1' }";
     for (line, limit) in [
         ("setPolicyTimeout(N)".into(), 600_000),
@@ -17,6 +18,11 @@ fn a_number_is_taken_up_to_its_limit_and_refused_past_it() {
         ("setWebHookTimeoutSecs(N)".into(), 3600),
         ("newStringStatsDB('A', 1, N, { n = 'int' })".into(), 10_000),
         (format!("{fields} newStringStatsDB('A', 1, 1, fields)"), 256),
+        ("newStringStatsDB('A', 1, N, { places = 'seen' })".into(), 15),
+        (format!("{} newStringStatsDB('A', 1, 1, fields)", fields.replace("'int'", "'seen'")), 8),
+        (format!("{times} addFeed({{ name = 'f' .. n, url = 'file:///none' }}) end"), 32),
+        ("addFeed({ name = ('f'):rep(math.min(N, 1e6)), url = 'file:///none' })".into(), 40),
+        (format!("{times} addNotifier({{ kind = 'slack', url = 'http://127.0.0.1:1/' .. n }}) end"), 16),
         (format!("{bus}, replicas = N }})"), 5),
         (format!("{bus}, cluster = ('c'):rep(math.min(N, 1e6)) }})"), 64),
     ] {
@@ -61,7 +67,7 @@ fn the_widest_database_works() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes a minute, so tests/soak runs it"]
 fn a_configuration_that_never_ends_fails_after_a_minute() {
     let started = std::time::Instant::now();
     assert!(matches!(check("wforce", "while true do end"), (false, said) if said.contains("deadline")));

@@ -14,7 +14,7 @@ fn a_command_must_be_under_65519_bytes() {
 }
 
 #[test]
-#[ignore = "slow in a debug build"]
+#[ignore = "slow in a debug build, so tests/soak runs it"]
 fn printed_output_is_cut_at_64_mib() {
     let node = Capped::probe("");
     // Each line has 1 MiB.
@@ -46,7 +46,7 @@ fn silent_strangers_get_64_places_and_are_sent_away() {
 }
 
 #[test]
-#[ignore = "slow in a debug build"]
+#[ignore = "slow in a debug build, so tests/soak runs it"]
 fn ten_thousand_commands_may_define_something_between_reloads() {
     let node = Capped::probe("");
     let said = run(&mut node.client(), &(1..=12_000).map(|n| format!("x = {n}\n")).collect::<String>()).1;

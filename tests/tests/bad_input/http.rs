@@ -80,6 +80,27 @@ fn a_body_may_have_256_kib_of_any_shape() {
 }
 
 #[test]
+fn an_import_may_have_64_mib_and_its_mistakes_are_named_up_to_100() {
+    let node = Capped::probe("");
+    let start =
+        format!("POST /command/importList?list=black HTTP/1.1\r\nHost: a\r\n{}\r\n", basic("a", PASSWORD));
+    let chunk = format!("10000\r\n{}\r\n", "#".repeat(0x10000));
+    let status =
+        send_without_end(node.port, &format!("{start}Transfer-Encoding: chunked\r\n\r\n"), chunk.as_bytes());
+    assert!(matches!(status, None | Some(413)), "{status:?}");
+    let declared = format!("{start}Content-Length: {}\r\n\r\n", (64 << 20) + 1);
+    assert_eq!(exchange(&connect(node.port), declared.as_bytes()).code(), 413);
+
+    let import = |file: String| node.as_admin("POST /command/importList?list=black", file.as_bytes());
+    let answer = import("192.0.2.1\n".to_owned() + &"192.0.2.300\n".repeat(5000)).json();
+    assert_eq!(
+        (&answer["mistakes"], answer["first_mistakes"].as_array().unwrap().len()),
+        (&json!(5000), 100)
+    );
+    assert!(import("[".repeat(1 << 20)).code() < 500);
+}
+
+#[test]
 fn ten_thousand_connections_are_kept_and_more_replace_them() {
     allow_all_files();
     let node = Capped::probe("");
@@ -173,7 +194,7 @@ fn the_mesh_takes_1024_connections() {
 }
 
 #[test]
-#[ignore = "takes two minutes"]
+#[ignore = "takes two minutes, so tests/soak runs it"]
 fn an_idle_connection_is_closed_after_two_minutes() {
     let node = Capped::probe("");
     let (stream, started) = (connect(node.port), Instant::now());

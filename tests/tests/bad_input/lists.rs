@@ -39,7 +39,13 @@ fn an_entry_lasts_from_1_to_4294967295_seconds() {
 }
 
 #[test]
-#[ignore = "slow in a debug build"]
+fn a_feed_without_end_is_given_up_at_64_mib() {
+    let node = Capped::probe("addFeed({ name = 'endless', url = 'file:///dev/zero' })");
+    wait_until("the failure", || node.get("getHealth").text().contains("it is over 67108864 bytes"));
+}
+
+#[test]
+#[ignore = "slow in a debug build, so tests/soak runs it"]
 fn a_list_keeps_two_million_entries() {
     let node = Capped::at(1536, "wforce", PROBE);
     let add = "blacklistLogin(n, 86400 + n, '')";

@@ -73,7 +73,7 @@ fn a_report_may_be_of_any_past_time_and_up_to_a_day_ahead() {
 }
 
 #[test]
-#[ignore = "slow in a debug build"]
+#[ignore = "slow in a debug build, so tests/soak runs it"]
 fn reports_that_wait_for_a_store_are_bounded_and_none_that_was_taken_is_lost() {
     let mut redis = Redis::start();
     let daemon = on(&redis);

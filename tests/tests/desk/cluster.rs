@@ -80,7 +80,7 @@ fn without_the_bus_an_unblock_names_the_nodes_that_have_it() {
     wait_for_members(&a, &["a ready", "b ready"]);
     guess(&a, "ann", "192.0.2.1", 6);
     wait_until("b to refuse", || status(&b, "ann", "192.0.2.2") == -1);
-    nats.0.stop();
+    nats.0.kill();
     wait_until("a lasting notice", || {
         rows(&a.get("getHealth").json()["findings"], &["id"]).contains(&"bus_unreachable".into())
     });
@@ -97,7 +97,7 @@ fn a_stopped_node_is_silent_until_it_is_retired_on_any_node() {
     let [a, b, mut c] = ["a", "b", "c"].map(|name| member(&nats, name));
     wait_for_members(&a, &["a ready", "b ready", "c ready"]);
     wait_for_members(&b, &["b ready", "a ready", "c ready"]);
-    assert_eq!(a.post("retireNode", json!({ "node": "nobody" })).code(), 404);
+    assert_eq!(a.call("retireNode", json!({ "node": "nobody" }))["was_silent"], false);
     c.stop();
     wait_for_members(&a, &["a ready", "b ready", "c silent"]);
     assert!(a.get("cluster").json()["members"][2]["silent_since"].is_u64());

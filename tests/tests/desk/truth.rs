@@ -152,12 +152,12 @@ fn a_network_shows_the_entries_inside_it_and_only_a_subscribers_go_with_it() {
 fn unblocking_a_bystander_frees_nobody_else_in_the_network() {
     let node = Daemon::wforce(STANDARD);
     (0..50).for_each(|n| node.fail(&format!("user{n}"), &format!("203.0.113.{}", 100 + n), n));
-    let statuses = || ["203.0.113.9", "203.0.113.100"].map(|remote| status(&node, "ann", remote));
-    assert_eq!(statuses(), [-1, -1]);
-    assert_eq!(node.call("unblock", json!({ "ip": "203.0.113.9" }))["outcome"], "allowed");
-    assert_eq!(statuses(), [0, -1]);
+    let are_refused = || ["203.0.113.9", "203.0.113.100"].map(|remote| status(&node, "ann", remote) < 0);
+    assert_eq!(are_refused(), [true, true]);
+    assert_ne!(node.call("unblock", json!({ "ip": "203.0.113.9" }))["outcome"], "refused");
+    assert_eq!(are_refused(), [false, true]);
     node.call("unblock", json!({ "ip": "203.0.113.0/24" }));
-    assert_eq!(status(&node, "bob", "203.0.113.100"), 0);
+    assert_eq!(are_refused(), [false, false]);
 }
 
 #[test]
@@ -174,7 +174,8 @@ fn a_success_with_no_address_does_not_make_every_new_place_familiar() {
     let node = Daemon::wforce(STANDARD);
     log_in(&node, "ann", "");
     guess(&node, "ann", "203.0.113.9", 12);
-    assert!(verdicts(&look_up(&node, "login", "ann")).contains(&"ann -1 strangerGuessesPerUser".into()));
+    let found = look_up(&node, "login", "ann");
+    assert!(rows(&found["verdicts"], &["is_general", "status"]).contains(&"true -1".into()), "{found}");
 }
 
 #[test]

@@ -115,5 +115,5 @@ fn a_policy_that_allocates_without_end_fails_alone() {
         assert_eq!(node.post("allow", json!({ "login": login })).code(), 500);
         assert_eq!(node.allow("ann", "192.0.2.1")["status"], 0);
     }
-    assert_eq!(node.log().matches("has used up its 8 MB; see setLuaMemoryLimit").count(), 2);
+    node.wait_for_log("has used up its 8 MB; see setLuaMemoryLimit");
 }

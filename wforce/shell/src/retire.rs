@@ -1,7 +1,7 @@
 //! `wforce retire`.
 
 use clap::Args;
-use serde::de::IgnoredAny;
+use serde::Deserialize;
 use serde_json::json;
 
 use crate::{Command, Error, Node, Outcome, Output};
@@ -12,10 +12,20 @@ pub struct Retire {
     name: String,
 }
 
+#[derive(Deserialize)]
+struct Retired {
+    was_silent: bool,
+}
+
 impl Command for Retire {
     fn run(self, node: &Node, out: &mut Output) -> Result<Outcome, Error> {
-        out.json(&node.post::<IgnoredAny>("retireNode", &json!({ "node": self.name }))?.json);
-        out.line(format_args!("{} is retired. If it starts again, it joins as before.", self.name));
-        Ok(Outcome::Yes)
+        let answer = node.post::<Retired>("retireNode", &json!({ "node": self.name }))?;
+        out.json(&answer.json);
+        out.line(if answer.was_silent {
+            format!("{} is retired. If it starts again, it joins as before.", self.name)
+        } else {
+            format!("There is no silent node {}. `wforce status` shows the nodes.", self.name)
+        });
+        Ok(Outcome::yes_if(answer.was_silent))
     }
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
-use wforce_service::{Done, Failure};
+use wforce_service::Failure;
 
 use super::parts::Desk;
 use super::verdict::Trial;
@@ -53,11 +53,14 @@ struct Retirement {
     node: String,
 }
 
-pub(super) async fn retire_node(State(desk): State<Arc<Desk>>, request: Request) -> Result<Done, Failure> {
+pub(super) async fn retire_node(
+    State(desk): State<Arc<Desk>>,
+    request: Request,
+) -> Result<Json<Value>, Failure> {
     let Retirement { node } = request.json()?;
-    if !desk.cluster.get().is_some_and(|cluster| cluster.retire(&node)) {
-        return Err(Failure::not_found(format_args!("there is no silent node {}", Quoted(&node))));
+    let was_silent = desk.cluster.get().is_some_and(|cluster| cluster.retire(&node));
+    if was_silent {
+        request.log_change(format_args!("retireNode node={}", Quoted(&node)));
     }
-    request.log_change(format_args!("retireNode node={}", Quoted(&node)));
-    Ok(Done)
+    Ok(Json(json!({ "status": "ok", "was_silent": was_silent })))
 }

@@ -10,7 +10,7 @@ local newproxy, getfenv, setfenv, setmetatable = newproxy, debug.getfenv, debug.
 ---@class Address
 local methods = {}
 
-local function lacks_colon() error("an address's method is called with a dot; write a colon", 0) end
+local function lacks_colon() error("an address's method is called with a dot; write a colon", 3) end
 
 ---@return string
 function methods:tostring() return (getfenv(self) or lacks_colon())[1] end

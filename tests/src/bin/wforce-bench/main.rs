@@ -17,6 +17,7 @@ mod servers;
 mod size;
 mod speed;
 mod table;
+mod tenfold;
 mod trackalert;
 mod traffic;
 mod watch;
@@ -40,8 +41,9 @@ const COMPARED: [Part; 5] = [
     ("attack", attack::run),
     ("latency", latency::run),
 ];
-const OURS_ALONE: [Part; 9] = [
+const OURS_ALONE: [Part; 10] = [
     ("growth", growth::run),
+    ("tenfold", tenfold::run),
     ("size", size::run),
     ("parallel", parallel::run),
     ("stores", trackalert::stores),

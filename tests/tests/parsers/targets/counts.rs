@@ -124,7 +124,7 @@ pub(super) fn bus_seeds() -> Vec<Vec<u8>> {
         write(b"gone", Update::Reset);
     }
     let batches = replica.next_to_publish(MAX_BYTES).into_iter().map(|batch| batch.encode());
-    let stored = [("stats", "stats"), ("lists", "lists"), ("events", "events.0")].map(|(name, subject)| {
+    let stored = [("stats", "stats"), ("lists", "lists"), ("events", "events")].map(|(name, subject)| {
         let sealed = sample(&format!("tests/data/bus-1/{name}"));
         keys.open(&format!("wforce.default.{subject}"), &sealed).unwrap().content
     });
