@@ -7,8 +7,6 @@ exclude_files = { "target" }
 
 -- The built-in functions, from the reference that is made from the table of functions.
 read_globals = { "newproxy", coroutine = { fields = { "isyieldable" } } }
-for _, page in ipairs({ "docs/lua-reference.md", "docs/lua-reference-replfwd.md", "docs/lua-reference-trackalert.md" }) do
-  for line in io.lines(page) do read_globals[#read_globals + 1] = line:match("^| `([%w_]+)%(") end
-end
+for line in io.lines("docs/lua-reference.md") do read_globals[#read_globals + 1] = line:match("^| `([%w_]+)%(") end
 
 files["tests/data/probe.lua"] = { globals = { "db" } }

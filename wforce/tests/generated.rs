@@ -9,12 +9,6 @@ fn printed(flag: &str) -> String {
 }
 
 #[test]
-fn the_lua_reference_is_current() {
-    let is_current = printed("--lua-reference") == include_str!("../../docs/lua-reference.md");
-    assert!(is_current, "run: cargo run -- --lua-reference > docs/lua-reference.md");
-}
-
-#[test]
 fn the_manual_page_has_every_flag_of_the_help() {
     let (help, page) = (printed("--help"), printed("--man").replace("\\-", "-"));
     let flags: Vec<_> = help.split_whitespace().filter(|word| word.starts_with("--")).collect();

@@ -123,13 +123,27 @@ fn check_routes(file: &str, node: &Daemon) {
     }
 }
 
+fn printed_by(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn the_lua_reference_is_current() {
+    let binaries = binary("wforce").parent().unwrap().to_owned();
+    let merged = printed_by(Command::new(project_file(".ci/lua_reference.py")).arg(&binaries));
+    let is_current = merged == std::fs::read_to_string(project_file("docs/lua-reference.md")).unwrap();
+    assert!(is_current, "run: .ci/lua_reference.py {} > docs/lua-reference.md", binaries.display());
+}
+
 #[test]
 fn the_reference_lists_exactly_the_functions_that_exist() {
     let code = "local names = {} for name, value in pairs(_G) do
                   if type(value) == 'function' and name:find('%u') or name == 'help' then names[#names + 1] = name end
                 end return unpack(names)";
-    let (node, reference) =
-        (Daemon::probe(""), std::fs::read_to_string(project_file("docs/lua-reference.md")).unwrap());
+    let node = Daemon::probe("");
+    let reference = printed_by(Command::new(binary("wforce")).arg("--lua-reference"));
     let listed: BTreeSet<_> =
         reference.lines().filter_map(|line| line.strip_prefix("| `")?.split('(').next()).collect();
     assert_eq!(node.lua(code).split('|').filter(|name| !listed.contains(name)).collect::<Vec<_>>(), [""; 0]);
