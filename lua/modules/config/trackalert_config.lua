@@ -1,4 +1,4 @@
--- trackalert's standard policy as a configuration file sees it. docs/trackalert.md explains each setting.
+-- trackalert's standard policy as a configuration file sees it. lua/examples/trackalert.conf has the settings.
 
 local assess = require("takeover.assess")
 local describer = require("takeover.describe")
@@ -8,17 +8,24 @@ local config = {}
 
 ---@class Detection
 local DETECTION = {
+  -- The scores from which a login raises an alert, mails the owner about a new device, and holds the account.
   threshold = 2,
   owner_threshold = 2.25,
   hold_threshold = math.huge,
-  -- The most that each trait adds to the score.
+  -- The most that each trait adds to the score; half of it if it is familiar.
   limits = { country = 1.4, provider = 1, network = 0.9, device = 2 },
+  -- What each sign of an attack adds. The last is for a device or a network that someone has denied.
   weights = { impossible_travel = 1.5, abusive_address = 2.5, after_failures = 2, denied_before = 3 },
+  -- Travel is impossible if the provider is new, and the last familiar login was further away than these allow.
   travel_kmh = 900,
   travel_slack_km = 300,
+  -- An address is abusive once it has failed at this many other accounts in a day, plus one for each of its network.
   abusive_accounts = 4,
+  -- For after_failures: in a day, from networks that are not familiar.
   many_failures = 5,
+  -- A device or a network with an unanswered alert raises no other if it comes back within this time.
   incident_secs = 14 * 86400,
+  -- No second alert follows an unanswered one within this time.
   quiet_secs = 3600,
 }
 

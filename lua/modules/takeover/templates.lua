@@ -1,4 +1,8 @@
--- The English wording of mails and pages. `{name}` stands for a value; docs/trackalert.md lists them.
+-- The English wording of mails and pages. `{name}` stands for a value, which becomes one line of up to 200 bytes.
+--
+-- A template about an alert may use {login}, {time}, {place}, {remote}, {device}, {protocol}, {score}, {id}, {reasons},
+-- {explanations} and {device_id}. The client chooses the last, so keep it out of owners' mail. Every template may use
+-- {help_desk}, and the marks that it has below. The team's mail is always in the language `en`.
 
 ---@class Template
 ---@field subject string For a page, its title.
