@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::{Mutex, RwLock};
 use wforce_model::Timestamp;
 
-use crate::shard::{KeyHasher, SHARDS, Shard, ShardAges};
+use crate::shard::{KeyHasher, SHARDS, Shard, ShardAges, shard_of};
 use crate::totals::Totals;
 use crate::{Accuracy, Compact, Field, FieldKind, PACKED_FIELDS, Span};
 
@@ -161,10 +161,10 @@ impl Database {
         }
     }
 
-    /// A key's hash and shard. The table uses the lowest and highest bits, so the shard takes others.
+    /// A key's hash and shard.
     pub(crate) fn locate(&self, key: &[u8]) -> (u64, &Mutex<Shard>) {
         let hash = self.hasher.hash_one(key);
-        (hash, &self.shards[(hash >> 32) as usize % SHARDS])
+        (hash, &self.shards[shard_of(hash)])
     }
 
     /// Whether the window that `at` falls in has yet to pass.

@@ -1,6 +1,9 @@
 //! Takes chunks into a database, whose fields and windows may differ from those that they were written with.
 
+use std::panic::resume_unwind;
+use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
 
 use wforce_model::Timestamp;
 
@@ -9,11 +12,22 @@ use crate::chunk::{Framing, StoredKey};
 use crate::holders::Holders;
 use crate::packed::{Item, Items, short_hash};
 use crate::record::Record;
-use crate::shard::{SHARDS, Slot};
+use crate::shard::{SHARDS, Slot, shard_of};
 use crate::{Compact, Database, Field, FieldKind, Layout, Span};
 
 /// More than the nodes' clocks can differ.
 const CLOCK_SLACK: u64 = 86_400;
+
+const FETCHED_AT_ONCE: usize = 64;
+/// A thread is worth starting for this much of a chunk.
+const BYTES_A_THREAD: usize = 64 << 10;
+const MAX_THREADS: usize = 4;
+
+/// Records lie all over the memory. In a loop that does nothing else, the processor waits for many of them at once.
+fn fetch(records: &[&Record]) {
+    let bytes = records.iter().flat_map(|record| [record.bytes().first(), record.bytes().last()]);
+    std::hint::black_box(bytes.flatten().fold(0, |all, byte| all ^ byte));
+}
 
 #[derive(Debug, thiserror::Error)]
 #[error("a stored key is malformed")]
@@ -48,8 +62,12 @@ impl Database {
         }
         let visit_all = |visit: &mut dyn FnMut(u64)| {
             for shard in &self.shards {
-                for slot in shard.lock().slots.iter() {
-                    self.totals.shared_values(Some(&slot.record)).for_each(&mut *visit);
+                let shard = shard.lock();
+                let records: Vec<_> = shard.slots.iter().map(|slot| &slot.record).collect();
+                for some in records.chunks(FETCHED_AT_ONCE) {
+                    fetch(some);
+                    some.iter()
+                        .for_each(|record| self.totals.shared_values(Some(record)).for_each(&mut *visit));
                 }
             }
         };
@@ -73,13 +91,36 @@ impl Importer<'_> {
 
     /// Adds the chunk's keys, replacing those that exist. If the window length has changed, each old window
     /// goes to the new one in which it started.
-    pub fn import(&self, mut chunk: &[u8], now: Timestamp) -> Result<(), Damaged> {
+    pub fn import(&self, chunk: &[u8], now: Timestamp) -> Result<(), Damaged> {
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
+        let parts = (chunk.len() / BYTES_A_THREAD).clamp(1, MAX_THREADS).min(*CORES);
+        thread::scope(|scope| {
+            let others: Vec<_> = (1..parts)
+                .map(|part| scope.spawn(move || self.import_part(chunk, part, parts, now)))
+                .collect();
+            self.import_part(chunk, 0, parts, now)?;
+            others.into_iter().try_for_each(|other| other.join().unwrap_or_else(|panic| resume_unwind(panic)))
+        })
+    }
+
+    /// A key is always in the same part, so its later form still replaces an earlier one.
+    fn import_part(
+        &self,
+        mut chunk: &[u8],
+        part: usize,
+        parts: usize,
+        now: Timestamp,
+    ) -> Result<(), Damaged> {
         let database = self.target;
         let (oldest, window_secs) = (*database.covered(Span::All, now).start(), database.window_secs.get());
         let (mut cells, mut items) = (Vec::new(), Vec::new());
         while !chunk.is_empty() {
             let StoredKey { written, key, cells: mut stored } =
                 self.framing.take(&mut chunk).ok_or(Damaged)?;
+            if parts > 1 && shard_of(database.locate(key).0) % parts != part {
+                continue;
+            }
             while !stored.is_empty() {
                 self.convert(Cell::take(&mut stored).ok_or(Damaged)?, &mut cells, &mut items)?;
             }

@@ -18,6 +18,11 @@ const TURNS_BETWEEN_YIELDS: usize = 16;
 /// Randomly seeded, so that clients cannot choose keys that collide.
 pub(crate) type KeyHasher = foldhash::quality::RandomState;
 
+/// The table uses a hash's lowest and highest bits, so this takes others.
+pub(crate) fn shard_of(hash: u64) -> usize {
+    (hash >> 32) as usize % SHARDS
+}
+
 #[derive(Clone)]
 pub(crate) struct Slot {
     pub record: Record,

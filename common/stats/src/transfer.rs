@@ -1,5 +1,6 @@
 //! Moves a database's content out, one shard at a time.
 
+use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::num::NonZeroU32;
 
@@ -97,12 +98,16 @@ impl Database {
         live.map(|record| (record.key().to_vec(), values(record))).collect()
     }
 
-    /// Holds the lock of one shard at a time.
+    /// Locks a little of one shard at a time.
     pub fn keys_where(&self, is_wanted: impl Fn(&[u8]) -> bool) -> impl Iterator<Item = Vec<u8>> {
         self.shards.iter().flat_map(move |shard| {
-            let shard = shard.lock();
-            let keys = shard.slots.iter().map(|slot| slot.record.key());
-            keys.filter(|key| is_wanted(key)).map(Vec::from).collect::<Vec<_>>()
+            // A walk may come by a key twice.
+            let (mut shard, mut walk, mut found) = (shard.lock(), Walk::default(), BTreeSet::new());
+            while let Some(place) = walk.next_place(&mut shard) {
+                let key = shard.slots.get_bucket(place).map(|slot| slot.record.key());
+                found.extend(key.filter(|key| is_wanted(key)).map(Vec::from));
+            }
+            found
         })
     }
 }

@@ -16,12 +16,10 @@ fn finish(daemon: &Capped) {
     wait_until("the reports to be finished", || daemon.metric("report_queue_size") == 0.0);
 }
 
+/// Each from an address of its own, as repeats would share a row.
 fn log_in(daemon: &Capped, times: usize) {
     for n in 0..times {
-        daemon.call(
-            "report",
-            json!({ "login": "ann", "remote": "192.0.2.1", "success": true, "session_id": n }),
-        );
+        daemon.call("report", json!({ "login": "ann", "remote": format!("2001:db8::{n}"), "success": true }));
     }
     finish(daemon);
 }

@@ -74,8 +74,8 @@ fn the_example_passes_the_check() {
 fn a_store_from_a_later_version_is_left_alone() {
     let mut site = Site::start(EMBEDDED, "");
     site.tracker.stop();
-    sqlite(&site.tracker, "PRAGMA user_version = 3");
+    sqlite(&site.tracker, "PRAGMA user_version = 99");
     site.tracker.spawn();
     assert!(!site.tracker.wait().success());
-    assert!(site.tracker.wait_for_log("history.sqlite").contains("version 3"));
+    assert!(site.tracker.wait_for_log("history.sqlite").contains("version 99"));
 }

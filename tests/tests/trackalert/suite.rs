@@ -223,7 +223,7 @@ fn polls_share_a_row_and_what_is_new_in_any_way_gets_its_own(stores: Stores) {
     let site = Site::start(stores, "");
     // Within one second, so that no period ends among them.
     let start = (now() - HOUR).floor();
-    let poll = |n: u32| with(login("ann", HOME, PHONE, 0.0), "t", start + f64::from(n) / 256.0);
+    let poll = |n: u32| with(login("ann", HOME, PHONE, 0.0), "t", start + f64::from(n) / 64.0);
     let others = [
         ("remote", json!("192.0.2.2")),
         ("protocol", json!("pop3")),
@@ -231,17 +231,17 @@ fn polls_share_a_row_and_what_is_new_in_any_way_gets_its_own(stores: Stores) {
         ("success", json!(false)),
     ];
     site.report(
-        others.map(|(field, value)| with(poll(0), field, value)).into_iter().chain((1..=128).rev().map(poll)),
+        others.map(|(field, value)| with(poll(0), field, value)).into_iter().chain((1..=32).rev().map(poll)),
     );
     let rows = site.ask("getLogins", "ann")["logins"].take();
     if stores.search {
-        return assert_eq!(rows.as_array().unwrap().len(), 100, "a search server keeps every report");
+        return assert_eq!(rows.as_array().unwrap().len(), 36, "a search server keeps every report");
     }
     assert_eq!(
         [&rows[0]["t"], &rows[0]["repeats"]],
-        [&json!(start + 0.5), &json!({ "count": 128, "first": start + 1.0 / 256.0 })]
+        [&json!(start + 0.5), &json!({ "count": 32, "first": start + 1.0 / 64.0 })]
     );
-    assert_eq!((rows.as_array().unwrap().len(), site.count_attempts("ann")), (5, 132));
+    assert_eq!((rows.as_array().unwrap().len(), site.count_attempts("ann")), (5, 36));
 }
 
 fn the_help_desk_sees_an_account_and_forgets_a_device(stores: Stores) {

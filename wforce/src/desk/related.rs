@@ -152,6 +152,10 @@ pub(super) fn keys_of(database: &DbSettings, subject: &Subject) -> Vec<RelatedKe
         _ => subject.name.clone(),
     };
     let mut keys = vec![RelatedKey { database: database.clone(), key: own.into_bytes(), partner: None }];
+    // Such a one has no pairs, and is by far the largest.
+    if database.has_logins_as_keys {
+        return keys;
+    }
     for key in database.db.counts.keys_where(|key| pairing.partner(key).is_some()).take(MAX_PAIRS) {
         let partner = pairing.partner(&key);
         keys.push(RelatedKey { database: database.clone(), key, partner });

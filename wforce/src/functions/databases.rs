@@ -181,7 +181,8 @@ fn tuning(library: &mut Library) {
     tuner(
         library,
         "db:twKeysAreLogins()",
-        "Under `setCanonicalize(normalizeLogin)`, keys that were stored in another spelling are renamed at start.",
+        "Every key is a login, so the desk does not search it for pairs. Under `setCanonicalize(normalizeLogin)`, \
+         keys that were stored in another spelling are renamed at start.",
         |db, ()| {
             db.has_logins_as_keys = true;
             Ok(())

@@ -1,6 +1,7 @@
 //! One node with millions of accounts: its memory, its start, a sibling's join, and its slowest answers meanwhile.
 
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
@@ -63,11 +64,15 @@ fn load_during(node: &Daemon, accounts: u32, work: impl FnOnce() + Send) -> Vec<
 
 fn measure(program: &Path, accounts: u32) {
     let nats = bus();
-    let mut node = prepare(program, &nats, &["taskset", "-c", "0"], "setStateDir('state')");
+    let mut node = prepare(program, &nats, &["env"], "setStateDir('state')");
     node.write("state/counts", "");
     write_counts(&node.file("state/counts"), accounts);
     let stored = std::fs::metadata(node.file("state/counts")).unwrap().len() as f64 / f64::from(accounts);
     let ready = start(&mut node, accounts);
+    // It has had both cores for its start, and now leaves one to the load.
+    let (is_moved, said) =
+        wforce_tests::run(Command::new("taskset").args(["-apc", "0", &node.id().to_string()]), "");
+    assert!(is_moved, "{said}");
     let (resident, peak) = (resident_mb(&node), peak_mb(&node));
     println!(
         "{accounts} accounts: ready in {ready:.1} s with {resident:.0} MB, {:.0} bytes each; {peak:.0} MB at the peak; \
