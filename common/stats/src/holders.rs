@@ -19,13 +19,6 @@ fn locate(hash: u64) -> (usize, u32) {
     ((hash >> (HASH_BITS - BUCKET_BITS)) as usize, (hash as u32) << COUNT_BITS)
 }
 
-/// For one more entry. Doubling would waste a third on average.
-fn make_room(entries: &mut Vec<u32>) {
-    if entries.len() == entries.capacity() {
-        entries.reserve_exact(entries.len() / 4 + 8);
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Holders {
     /// Each is sorted. Most databases never need them.
@@ -61,7 +54,10 @@ impl Holders {
             *entry += 1;
             return;
         }
-        make_room(entries);
+        if entries.len() == entries.capacity() {
+            // Doubling would waste a third on average.
+            entries.reserve_exact(entries.len() / 4 + 8);
+        }
         entries.insert(first, empty + 1);
         self.entries.fetch_add(1, Relaxed);
     }
@@ -78,12 +74,13 @@ impl Holders {
         }
     }
 
-    /// Counts afresh, much faster than one by one.
-    pub(crate) fn of_all(visit_all: impl FnOnce(&mut dyn FnMut(u64))) -> Self {
-        let mut buckets = vec![Vec::new(); 1 << BUCKET_BITS];
+    /// Counts afresh, much faster than one by one. `visit_all` runs twice, so that each bucket is made to measure.
+    pub(crate) fn of_all(visit_all: impl Fn(&mut dyn FnMut(u64))) -> Self {
+        let mut sizes = vec![0; 1 << BUCKET_BITS];
+        visit_all(&mut |hash| sizes[locate(hash).0] += 1);
+        let mut buckets: Vec<Vec<u32>> = sizes.into_iter().map(Vec::with_capacity).collect();
         visit_all(&mut |hash| {
             let (bucket, empty) = locate(hash);
-            make_room(&mut buckets[bucket]);
             buckets[bucket].push(empty + 1);
         });
         for entries in &mut buckets {
@@ -98,7 +95,9 @@ impl Holders {
                 of_one_value.rotate_right(1);
             }
             // Shrinking in place would free nothing.
-            *entries = entries.to_vec();
+            if entries.len() < entries.capacity() * 7 / 8 {
+                *entries = entries.to_vec();
+            }
         }
         Self {
             entries: buckets.iter().map(Vec::len).sum::<usize>().into(),

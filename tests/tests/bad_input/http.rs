@@ -91,7 +91,8 @@ fn an_import_may_have_64_mib_and_its_mistakes_are_named_up_to_100() {
     let declared = format!("{start}Content-Length: {}\r\n\r\n", (64 << 20) + 1);
     assert_eq!(exchange(&connect(node.port), declared.as_bytes()).code(), 413);
 
-    let import = |file: String| node.as_admin("POST /command/importList?list=black&dry_run=1", file.as_bytes());
+    let import =
+        |file: String| node.as_admin("POST /command/importList?list=black&expire_secs=60", file.as_bytes());
     let answer = import("192.0.2.1\n".to_owned() + &"192.0.2.300\n".repeat(5000)).json();
     assert_eq!(
         (&answer["mistakes"], answer["first_mistakes"].as_array().unwrap().len()),

@@ -24,8 +24,10 @@ fn addresses(count: u32) -> String {
 
 fn importing(program: &Path, count: u32) -> Daemon {
     let node = wforce(program, &format!("setStateDir('state') {STANDARD}"));
-    let answer =
-        node.as_admin("POST /command/importList?list=black&keep_reserved=1", addresses(count).as_bytes());
+    let answer = node.as_admin(
+        "POST /command/importList?list=black&keep_reserved=1&expire_secs=3600",
+        addresses(count).as_bytes(),
+    );
     assert_eq!(answer.json()["added"], count, "{}", answer.text());
     node
 }
