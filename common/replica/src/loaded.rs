@@ -9,7 +9,7 @@ use crate::progress::Progress;
 use crate::{Batch, NamedDb};
 
 /// Where in a cluster's log a snapshot stands.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
     pub cluster: String,
     pub progress: Progress,

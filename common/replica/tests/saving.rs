@@ -5,8 +5,8 @@ use std::num::NonZeroU32;
 
 use fastrand::Rng;
 use wforce_model::Timestamp;
-use wforce_replica::NamedDb;
-use wforce_replica::snapshot::{self, Changes, Copier};
+use wforce_replica::snapshot::{self, Changes, Copier, SavedBatches};
+use wforce_replica::{Journal, NamedDb, Replica};
 use wforce_stats::{Accuracy, Compact, Database, FieldKind, Limits, Member, Span, Update};
 
 /// The day on which the samples were written.
@@ -70,14 +70,17 @@ fn a_file_that_is_cut_anywhere_gives_its_last_whole_save() {
             copier.step(&mut file).unwrap();
             write_some(&databases, &mut random);
             if random.bool() {
-                Changes::take(&databases, None).unwrap().write_unended(&mut file).unwrap();
+                Changes::take(&databases, None)
+                    .unwrap()
+                    .write_unended(&mut file, &mut SavedBatches::default())
+                    .unwrap();
             }
         }
         let mut saves = BTreeMap::new();
         for _ in 0..6 {
             let changes = Changes::take(&databases, None).unwrap();
             assert!(changes.follow_on);
-            changes.write(&mut file).unwrap();
+            changes.write(&mut file, &mut SavedBatches::default()).unwrap();
             saves.insert(file.len(), content(&databases));
             write_some(&databases, &mut random);
         }
@@ -87,6 +90,32 @@ fn a_file_that_is_cut_anywhere_gives_its_last_whole_save() {
             assert_eq!(load(&file[..len]), (expected.clone(), Some(*end as u64)), "seed {seed}, {len} bytes");
         }
     }
+}
+
+#[test]
+fn a_backlog_for_the_bus_is_saved_once_and_comes_back_whole() {
+    let replica_of = |origin| {
+        let replica = Replica::new("default", Journal::new(origin, usize::MAX, || {}).into());
+        replica.share(databases(usize::MAX));
+        replica
+    };
+    let (replica, mut file, mut saved) = (replica_of(1), Vec::new(), SavedBatches::default());
+    let databases = replica.databases();
+    let (number, field) = (replica.journal.register(&databases[0]), databases[0].fields["sum"]);
+    let update = Update::Add { field, member: Member(0), amount: 1 };
+    snapshot::write(&mut file, &databases, Some(&replica)).unwrap();
+    snapshot::start_saving(&databases);
+    let growth = [1000, 1, 1].map(|writes| {
+        (0..writes).for_each(|_| replica.journal.write(number, &databases[0].counts, b"key", update, NOW));
+        let before = file.len();
+        Changes::take(&databases, Some(&replica)).unwrap().write(&mut file, &mut saved).unwrap();
+        file.len() - before
+    });
+    assert!(growth[2] < growth[0] / 10, "{growth:?}");
+
+    let restarted = replica_of(2);
+    restarted.install(snapshot::read(&file[..], &restarted.databases(), NOW).unwrap(), NOW);
+    assert_eq!(restarted.journal.pending_bytes(), replica.journal.pending_bytes());
 }
 
 #[test]

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Member;
-use crate::packed::HASH_BITS;
+
+/// How much of a value's hash a compact field keeps.
+pub(crate) const HASH_BITS: u32 = 38;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

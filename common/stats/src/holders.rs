@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use crate::packed::HASH_BITS;
+use crate::field::HASH_BITS;
 
 const BUCKET_BITS: u32 = 12;
 const COUNT_BITS: u32 = 32 - (HASH_BITS - BUCKET_BITS);

@@ -8,8 +8,8 @@
 
 use crate::Member;
 use crate::cell::{Cell, Form};
+use crate::field::HASH_BITS;
 
-pub(crate) const HASH_BITS: u32 = 38;
 /// The fields that can be packed are a database's first.
 pub const PACKED_FIELDS: u8 = 8;
 /// The most windows that a packed field can span.

@@ -65,8 +65,11 @@ function reset.command(kind, login, remote, prefix_length)
   local address, network, bare = keys.of_address(remote)
   if kind == "ip" or kind == "ip:login" then
     databases.forgive(address)
-    stamp(address, os.time())
-    if prefix_length and prefix_length <= tonumber(network:match("%d+$")) then databases.forgive(network) end
+    if prefix_length and prefix_length <= tonumber(network:match("%d+$")) then
+      databases.forgive(network)
+    else
+      stamp(address, os.time())
+    end
     unblacklistNetmask(newNetmask(address))
   end
   if kind == "login" or kind == "ip:login" then reset_login(login) end

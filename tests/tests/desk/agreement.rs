@@ -59,8 +59,6 @@ impl History<'_> {
             (text("login"), Some(text("remote")).filter(|text| !text.is_empty()).unwrap_or("0.0.0.0".into()));
         if is_refused {
             self.last_refused.insert(pair, attempt.clone());
-        } else {
-            self.last_refused.remove(&pair);
         }
         (attempt["success"], attempt["policy_reject"]) =
             ((is_right && !is_refused).into(), is_refused.into());
@@ -121,15 +119,11 @@ impl History<'_> {
         let pair =
             (or("login", format!("new{new}")), or("remote", format!("13.{}.{}.7", new >> 8, new & 255)));
         let bare = json!({ "login": pair.0, "remote": pair.1 });
-        let is_remembered = found["decisions"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .find(|decided| decided["login"] == pair.0 && decided["remote"] == pair.1);
-        let last = self
-            .last_refused
-            .get(&pair)
-            .filter(|_| is_remembered.is_some_and(|decided| decided["status"] == -1));
+        let is_its_refusal = |decided: &Value| {
+            decided["login"] == pair.0 && decided["remote"] == pair.1 && decided["status"] == -1
+        };
+        let is_remembered = found["decisions"].as_array().unwrap().iter().any(is_its_refusal);
+        let last = self.last_refused.get(&pair).filter(|_| is_remembered);
         let attempt = last.cloned().unwrap_or(bare);
         assert!(!self.try_to_log_in(attempt.clone(), false), "{attempt} is refused after {command}: {found}");
         Some(outcome.into())

@@ -74,9 +74,10 @@ fn a_refused_attempt_is_tried_again_with_its_fingerprint_and_its_hash_is_not_sho
     let mut attempt =
         json!({ "login": "ann", "remote": "192.0.2.1", "pwhash": "f00d", "attrs": { "ja3": "abc" } });
     assert_eq!(node.call("allow", attempt.clone())["status"], -1);
+    assert_eq!(status(&node, "ann", "192.0.2.1"), 0);
     let found = node.call("unblock", json!({ "login": "ann" }));
     assert_refused(&found, "ann 192.0.2.1 -1 blacklisted JA3");
-    assert!(found["verdicts"][0]["until"].is_u64() && found["decisions"][0].get("particulars").is_none());
+    assert!(found["verdicts"][0]["until"].is_u64() && !found.to_string().contains("particulars"));
     assert_refused(&look_up(&node, "ip", "192.0.2.1"), "ann 192.0.2.1 -1 blacklisted JA3");
 
     attempt["device_id"] = "too long to keep ".repeat(50).into();
@@ -97,8 +98,15 @@ fn while_a_class_is_refused_only_the_owners_address_is_sure() {
     node.allow("ann", "192.0.2.1");
     assert_eq!(look_up(&node, "login", "ann")["outcome"], "allowed");
     node.post("attack", json!({}));
+    // A refusal that cannot be repeated, as when the tag of a sprayed password was its cause.
+    add(&node, "black", "ip", "198.51.100.1", 600);
+    node.allow("ann", "198.51.100.1");
+    node.call("delBLEntry", json!({ "ip": "198.51.100.1" }));
     let found = look_up(&node, "login", "ann");
-    assert_eq!(rows(&found["verdicts"], &["remote", "doubt"]), ["192.0.2.1 null", " kind_of_login"]);
+    assert_eq!(
+        rows(&found["verdicts"], &["remote", "doubt"]),
+        ["198.51.100.1 kind_of_login", "192.0.2.1 null", " kind_of_login"]
+    );
 }
 
 #[test]
@@ -151,13 +159,17 @@ fn a_network_shows_the_entries_inside_it_and_only_a_subscribers_go_with_it() {
 #[test]
 fn unblocking_a_bystander_frees_nobody_else_in_the_network() {
     let node = Daemon::wforce(STANDARD);
-    (0..50).for_each(|n| node.fail(&format!("user{n}"), &format!("203.0.113.{}", 100 + n), n));
+    let guess_from_the_network =
+        || (0..50).for_each(|n| node.fail(&format!("user{n}"), &format!("203.0.113.{}", 100 + n), n));
+    guess_from_the_network();
     let are_refused = || ["203.0.113.9", "203.0.113.100"].map(|remote| status(&node, "ann", remote) < 0);
     assert_eq!(are_refused(), [true, true]);
     assert_ne!(node.call("unblock", json!({ "ip": "203.0.113.9" }))["outcome"], "refused");
     assert_eq!(are_refused(), [false, true]);
     node.call("unblock", json!({ "ip": "203.0.113.0/24" }));
     assert_eq!(are_refused(), [false, false]);
+    guess_from_the_network();
+    assert_eq!(look_up(&node, "ip", "203.0.113.0")["outcome"], "refused");
 }
 
 #[test]

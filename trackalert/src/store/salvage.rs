@@ -110,8 +110,7 @@ impl TableCopy<'_> {
         };
         // A row id is copied too, so that a row which is read twice is stored once.
         let first = usize::from(key != "rowid");
-        let names: Vec<_> =
-            [key].into_iter().chain(select.column_names().into_iter().skip(1)).skip(first).collect();
+        let names: Vec<_> = [key].into_iter().chain(select.column_names().skip(1)).skip(first).collect();
         let (places, columns) = (vec!["?"; names.len()].join(", "), first..select.column_count());
         let mut insert = self
             .to

@@ -88,7 +88,9 @@ impl Survey {
             let is_theirs = |decided: &&Noted| {
                 Some(decided.remote) == *remote && (subject.has_login() || decided.login == *login)
             };
-            match trial.verdict(login, *remote, decisions.iter().find(is_theirs)).await {
+            // One device may be refused at an address where another has since got in.
+            let refusal = decisions.iter().filter(is_theirs).find(|decided| decided.status < 0);
+            match trial.verdict(login, *remote, refusal).await {
                 Ok(verdict) => verdicts.push(Row { verdict, is_general: index == 0 }),
                 Err(error) => LOG.warn(format_args!("the policy failed in a look-up: {error}")),
             }

@@ -131,18 +131,17 @@ impl<'a> Trial<'a> {
         STAND_INS.into_iter().find(|stand_in| !is_listed(*stand_in)).unwrap_or(STAND_INS[0])
     }
 
-    /// An empty login stands for any other account, and no address for anywhere new. If `last` was refused, that very
-    /// attempt is tried too, as its program or its TLS fingerprint may be the cause.
+    /// An empty login stands for any other account, and no address for anywhere new. The pair's last `refusal` is
+    /// tried again too, as its program or its TLS fingerprint may be the cause.
     pub(super) async fn verdict(
         &self,
         login: &str,
         remote: Option<IpAddr>,
-        last: Option<&Noted>,
+        refusal: Option<&Noted>,
     ) -> Result<Verdict, Error> {
         let now = Timestamp::now();
         let mut lt = Login::bare(login, remote.unwrap_or_else(|| self.anywhere_new(now)), now);
         let (mut decision, mut doubt) = self.now(&lt).await?;
-        let refusal = last.filter(|last| last.status < 0);
         if decision.status >= 0 {
             if let Some(repeat) = refusal.and_then(|last| last.particulars.as_ref()?.added_to(&lt)) {
                 let (again, further_doubt) = self.now(&repeat).await?;
@@ -152,10 +151,12 @@ impl<'a> Trial<'a> {
                 }
             } else if refusal.is_some() {
                 doubt = doubt.or(Some(Doubt::LastAttempt));
-            } else if self.refuses_classes && decision.attrs.iter().any(|(name, _)| name == "judged_by_class")
-            {
-                doubt = doubt.or(Some(Doubt::KindOfLogin));
             }
+        }
+        // Not even a repeat is sure of its class, as the password's tag is not kept.
+        let has_class = decision.attrs.iter().any(|(name, _)| name == "judged_by_class");
+        if decision.status >= 0 && has_class && self.refuses_classes {
+            doubt = doubt.or(Some(Doubt::KindOfLogin));
         }
         let until = if decision.status == 0 { None } else { self.end_of(&lt, decision.status).await? };
         Ok(Verdict {

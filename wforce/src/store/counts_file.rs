@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use wforce_model::Timestamp;
-use wforce_replica::snapshot::{self, Changes, Copier};
+use wforce_replica::snapshot::{self, Changes, Copier, SavedBatches};
 use wforce_replica::{NamedDb, Replica};
 use wforce_service::{NewFile, StateDir};
 
@@ -26,6 +26,7 @@ const SYNC_PERIOD: Duration = Duration::from_millis(250);
 struct Rewrite {
     file: NewFile,
     copier: Copier,
+    batches: SavedBatches,
     synced: Instant,
 }
 
@@ -37,6 +38,7 @@ pub(super) struct CountsFile {
     saved_writes: Vec<u64>,
     /// The file's length, if changes can be added to it.
     end: Option<u64>,
+    batches: SavedBatches,
     has_additions: bool,
     rewritten: Instant,
     rewrite: Option<Rewrite>,
@@ -62,6 +64,7 @@ impl CountsFile {
             newest_is_good: false,
             saved_writes: Vec::new(),
             end: None,
+            batches: SavedBatches::default(),
             has_additions: false,
             rewritten: Instant::now(),
             rewrite: None,
@@ -140,12 +143,12 @@ impl CountsFile {
         }
         if let Some(end) = end {
             let mut section = Vec::new();
-            changes.write(&mut section)?;
+            changes.write(&mut section, &mut self.batches)?;
             self.end = self.folder.append(NEWEST, end, &section).ok();
             self.has_additions = true;
         }
         if let Some(mut rewrite) = rewrite {
-            changes.write_unended(&mut rewrite.file)?;
+            changes.write_unended(&mut rewrite.file, &mut rewrite.batches)?;
             self.rewrite = Some(rewrite);
         }
         Ok(changes)
@@ -168,10 +171,12 @@ impl CountsFile {
     /// Begins to write the file afresh, or does a little more of that. Saves can come between the steps.
     pub(super) fn step_rewrite(&mut self, settings: &Settings) -> io::Result<()> {
         let Some(mut rewrite) = self.rewrite.take() else {
-            let mut file = self.folder.begin(NEWEST)?;
+            // First, or the notes of what has changed would pile up while the folder cannot be written.
             self.add_changes(settings)?;
+            let mut file = self.folder.begin(NEWEST)?;
             let copier = Copier::start(&mut file, databases(settings))?;
-            self.rewrite = Some(Rewrite { file, copier, synced: Instant::now() });
+            self.rewrite =
+                Some(Rewrite { file, copier, batches: SavedBatches::default(), synced: Instant::now() });
             return Ok(());
         };
         if !rewrite.copier.is_done() {
@@ -185,11 +190,12 @@ impl CountsFile {
         }
         let changes = self.add_changes(settings)?;
         if changes.follow_on {
-            changes.write(&mut rewrite.file)?;
+            changes.write(&mut rewrite.file, &mut rewrite.batches)?;
             rewrite.file.sync()?;
             // Whatever fails from here on, the old file may have gone.
             self.end = None;
             self.end = Some(rewrite.file.finish(self.newest_is_good.then_some(PREVIOUS))?);
+            self.batches = rewrite.batches;
             (self.newest_is_good, self.has_additions, self.rewritten) = (true, false, Instant::now());
         }
         Ok(())

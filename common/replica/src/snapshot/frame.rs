@@ -13,6 +13,11 @@ pub(super) enum Frame<'a> {
     Checkpoint(Checkpoint),
     /// A batch that the counts include although it had not been read from the log. It belongs to the last checkpoint.
     Pending(#[serde(with = "serde_bytes")] &'a [u8]),
+    /// The same for one that the checkpoint before had too.
+    StillPending {
+        origin: u64,
+        seq: u64,
+    },
     /// Says whose keys follow.
     Database {
         name: &'a str,

@@ -9,6 +9,6 @@ mod reading;
 mod writing;
 
 pub use reading::{Read, read, read_within};
-pub use writing::{Changes, Copier, start_saving, write};
+pub use writing::{Changes, Copier, SavedBatches, start_saving, write};
 
 pub use crate::loaded::Loaded;

@@ -1,4 +1,6 @@
+use std::collections::HashMap;
 use std::io;
+use std::sync::Arc;
 
 use wforce_model::Timestamp;
 use wforce_stats::{Framing, Layout};
@@ -30,6 +32,8 @@ struct Reader<'a> {
     loaded: Loaded,
     /// The twin whose keys come next, and their layout.
     current: Option<(usize, Layout)>,
+    /// What was pending at the checkpoint before the last, by origin and number.
+    earlier: HashMap<(u64, u64), Arc<Batch>>,
     shed: usize,
 }
 
@@ -38,7 +42,15 @@ impl Reader<'_> {
         match frame {
             Frame::Checkpoint(checkpoint) => {
                 self.loaded.checkpoint = Some(checkpoint);
-                self.loaded.pending.clear();
+                self.earlier =
+                    self.loaded.pending.drain(..).map(|batch| ((batch.origin, batch.seq), batch)).collect();
+            }
+            Frame::StillPending { origin, seq } => {
+                let batch = self
+                    .earlier
+                    .remove(&(origin, seq))
+                    .ok_or_else(|| damage("a pending batch is missing"))?;
+                self.loaded.pending.push(batch);
             }
             Frame::Pending(mut batch) => {
                 self.loaded.pending.push(Batch::take(&mut batch).map_err(damage)?.into())
@@ -136,8 +148,16 @@ pub fn read_within(
         }
         _ => return Err(damage("its first line is wrong")),
     };
-    let mut reader =
-        Reader { databases, framing, max_bytes, now, loaded: Loaded::default(), current: None, shed: 0 };
+    let mut reader = Reader {
+        databases,
+        framing,
+        max_bytes,
+        now,
+        loaded: Loaded::default(),
+        current: None,
+        earlier: HashMap::new(),
+        shed: 0,
+    };
     let mut end = header.len() as u64 + reader.first_section(&mut input)?;
     let damage = loop {
         match reader.further_section(&mut input) {

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::sync::Arc;
 
@@ -11,10 +12,24 @@ const CHUNK_BYTES: usize = 1 << 16;
 
 type Place = (Checkpoint, Vec<Arc<Batch>>);
 
-fn write_place(out: &mut dyn Write, place: Option<Place>) -> io::Result<()> {
+/// The pending batches that one file has. While the bus is away they are many, and must not be written at every save.
+#[derive(Default)]
+pub struct SavedBatches(HashSet<(u64, u64)>);
+
+fn write_place(out: &mut dyn Write, place: Option<&Place>, saved: &mut SavedBatches) -> io::Result<()> {
+    let earlier = std::mem::take(&mut saved.0);
     let Some((checkpoint, pending)) = place else { return Ok(()) };
-    Frame::Checkpoint(checkpoint).write(out)?;
-    pending.iter().try_for_each(|batch| Frame::Pending(&batch.encode()).write(out))
+    Frame::Checkpoint(checkpoint.clone()).write(out)?;
+    for batch in pending {
+        let (origin, seq) = (batch.origin, batch.seq);
+        if earlier.contains(&(origin, seq)) {
+            Frame::StillPending { origin, seq }.write(out)?;
+        } else {
+            Frame::Pending(&batch.encode()).write(out)?;
+        }
+        saved.0.insert((origin, seq));
+    }
+    Ok(())
 }
 
 fn write_heading(out: &mut dyn Write, NamedDb { name, counts, .. }: &NamedDb) -> io::Result<()> {
@@ -48,9 +63,9 @@ fn write_keys(
 pub fn write(out: &mut dyn Write, databases: &[NamedDb], replica: Option<&Replica>) -> io::Result<()> {
     let _turn = replica.map(|replica| replica.snapshot_turn.lock());
     let place = replica.map(|replica| replica.cut(databases, |frozen| frozen.cut()));
-    let write_all = || {
+    let mut write_all = || {
         out.write_all(HEADER_2)?;
-        write_place(out, place)?;
+        write_place(out, place.as_ref(), &mut SavedBatches::default())?;
         for database in databases {
             // Also for one that is empty, since the reader's must then be emptied.
             write_heading(out, database)?;
@@ -74,6 +89,7 @@ pub fn start_saving(databases: &[NamedDb]) {
 /// What has changed since the last of these was taken, up to one moment. It must be added to every file that is to stay
 /// current.
 pub struct Changes {
+    place: Option<Place>,
     frames: Vec<u8>,
     /// False if the content was replaced meanwhile. Then no earlier file can be carried on.
     pub follow_on: bool,
@@ -88,21 +104,21 @@ impl Changes {
         if place.is_none() {
             databases.iter().for_each(|database| cut(&mut database.counts.freeze()));
         }
-        write_place(&mut frames, place)?;
         for database in databases {
             write_keys(&mut frames, database, 0..SHARDS, Database::export_changes)?;
         }
-        Ok(Self { frames, follow_on })
+        Ok(Self { place, frames, follow_on })
     }
 
     /// As a section, which ends what is before it.
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        self.write_unended(out)?;
+    pub fn write(&self, out: &mut dyn Write, saved: &mut SavedBatches) -> io::Result<()> {
+        self.write_unended(out, saved)?;
         Frame::End.write(out)
     }
 
     /// For a file that a [`Copier`] has yet to finish.
-    pub fn write_unended(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write_unended(&self, out: &mut dyn Write, saved: &mut SavedBatches) -> io::Result<()> {
+        write_place(out, self.place.as_ref(), saved)?;
         out.write_all(&self.frames)
     }
 }
