@@ -33,10 +33,10 @@ fn sample(path: &str) -> Vec<u8> {
     std::fs::read(project_file(path)).unwrap()
 }
 
-/// Those whose name has this start, in order.
+/// Those whose name has this start, in order. The folder need not exist.
 pub(crate) fn files_in(folder: &str, start: &str) -> Vec<Vec<u8>> {
-    let mut paths: Vec<_> =
-        project_file(folder).read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let entries = project_file(folder).read_dir().into_iter().flatten();
+    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.file_name().unwrap().to_string_lossy().starts_with(start));
     paths.sort();
     paths.iter().map(|path| std::fs::read(path).unwrap()).collect()
