@@ -5,10 +5,10 @@ use std::sync::Arc;
 use arc_swap::ArcSwapOption;
 use tokio::task::JoinSet;
 use wforce_bus::{Bus, Stream};
-use wforce_health::{Throttle, supervise};
 use wforce_model::EventFilter;
 use wforce_search::SearchSettings;
 use wforce_service::Key;
+use wforce_supervision::{Throttle, supervise};
 use wforce_toolkit::{KeyRing, Toolkit, membership_of};
 use wforce_webhook::Trigger;
 

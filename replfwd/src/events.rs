@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use wforce_bus::{Bus, Consumer, Error, EventBatch, Stream, Work};
-use wforce_health::{Outage, Throttle, supervise};
 use wforce_model::{EventFilter, EventKind};
+use wforce_supervision::{Outage, Throttle, supervise};
 use wforce_toolkit::Toolkit;
 use wforce_webhook::{Delivery, HookSettings, Trigger};
 

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
-use wforce_health::{Backoff, Outage};
 use wforce_model::Timestamp;
 use wforce_search::{Document, Error, Search, SearchSettings, Stored};
+use wforce_supervision::{Backoff, Outage};
 use wforce_webhook::Delivery;
 
 const MAX_BULK_BYTES: usize = 4 << 20;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use wforce_bus::{Bus, Error, Stored, Stream};
-use wforce_health::{Outage, Throttle};
+use wforce_supervision::{Outage, Throttle};
 
 use crate::metrics::ForwarderMetrics;
 

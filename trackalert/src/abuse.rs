@@ -87,7 +87,7 @@ pub(crate) async fn send(
 /// Waits for a store that is away.
 pub(crate) async fn send_scheduled(context: &Context, kind: ReportKind, due: Timestamp) {
     let mark = (due.secs() / 60, (due.secs() << 8 | kind as u64) as i64);
-    let outage = wforce_health::Outage::of(format!("the report {}", kind.name()));
+    let outage = wforce_supervision::Outage::of(format!("the report {}", kind.name()));
     while let Some((stores, settings)) = context.tracking(&context.running()) {
         match send(stores, settings, kind, Some(mark)).await {
             Ok(_) | Err(Error::Conflict) => return outage.worked(),

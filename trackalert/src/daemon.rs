@@ -8,9 +8,9 @@ use axum::Router;
 use clap::Subcommand;
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
-use wforce_health::{Outage, Throttle, supervise};
 use wforce_script::{Library, Source};
 use wforce_service::{BuiltIn, Commands, Daemon, Identity, Service, StateDir};
+use wforce_supervision::{Outage, Throttle, supervise};
 use wforce_toolkit::{KeyRing, Toolkit, membership_of};
 
 use crate::commands::{self, Reception};

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use wforce_health::Throttle;
 use wforce_model::Login;
 use wforce_model::text::Quoted;
+use wforce_supervision::Throttle;
 use wforce_toolkit::Toolkit;
 
 use crate::account::Sighting;

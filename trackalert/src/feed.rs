@@ -6,8 +6,8 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use tokio::sync::mpsc;
 use wforce_bus::{Bus, Consumer, EventBatch, PARTITIONS};
-use wforce_health::{Outage, Throttle};
 use wforce_model::{EventKind, Timestamp};
+use wforce_supervision::{Outage, Throttle};
 use wforce_toolkit::{KeyRing, Membership, Toolkit};
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use tokio::task::{AbortHandle, JoinSet};
-use wforce_health::supervise;
 use wforce_model::Timestamp;
+use wforce_supervision::supervise;
 
 use crate::abuse;
 use crate::context::Context;

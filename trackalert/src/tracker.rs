@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use prometheus::IntGauge;
-use wforce_health::Outage;
 use wforce_model::text::Quoted;
 use wforce_model::{Login, Timestamp};
+use wforce_supervision::Outage;
 
 use crate::account::Sighting;
 use crate::alert::Alert;

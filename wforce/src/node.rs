@@ -7,36 +7,39 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::response::Response;
-use clap::Subcommand;
 use prometheus::IntCounter;
-use wforce_health::supervise;
 use wforce_model::{Attrs, Timestamp};
 use wforce_script::Source;
 use wforce_service::{BuiltIn, Commands, Daemon, Failure, Identity, LoginCommand, Service, StateDir};
+use wforce_supervision::supervise;
 use wforce_toolkit::{Toolkit, membership_of};
 
-use crate::activity::Activity;
-use crate::asking::Request;
-use crate::checkup::Checkup;
-use crate::cli::Tool;
-use crate::cluster::{self, Cluster, ClusterMetrics, ClusterSlot, Responder};
-use crate::commands::{self, LogIntake, Readiness};
-use crate::desk::{self, Desk};
-use crate::events::Events;
-use crate::feeds::Feeds;
-use crate::history::History;
-use crate::lists::Lists;
-use crate::mesh::{HEAD_START, Siblings};
-use crate::metrics::SizeMetrics;
-use crate::outlets::Outlets;
-use crate::refused_classes::RefusedClasses;
+use crate::api::commands::{self, LogIntake, Readiness};
+use crate::api::desk::{self, Desk};
+use crate::api::forward_auth;
+use crate::api::request::Request;
+use crate::cluster::mesh::siblings::{HEAD_START, Siblings};
+use crate::cluster::mesh::{Receiver, Transfers, WarmUp};
+use crate::cluster::nats::{self, Cluster, ClusterMetrics, ClusterSlot};
+use crate::lua;
+use crate::observe::activity::{Activity, Responder};
+use crate::observe::doctor::Checkup;
+use crate::observe::events::Events;
+use crate::observe::history::History;
+use crate::observe::list_changes::ListAnnouncer;
+use crate::observe::metrics::SizeMetrics;
+use crate::observe::notices;
+use crate::observe::outlets::Outlets;
+use crate::observe::refused_classes::RefusedClasses;
+use crate::observe::sinks::Sinks;
+use crate::observe::witnessed::Witnessed;
 use crate::settings::{Library, Settings};
-use crate::shedding::Shedding;
-use crate::siblings::{Receiver, Transfers, WarmUp};
-use crate::sinks::Sinks;
-use crate::store::{RedisLists, Store};
-use crate::witnessed::Witnessed;
-use crate::{forward_auth, functions, notices, respelling, sweep};
+use crate::state::eviction::Shedding;
+use crate::state::feeds::Feeds;
+use crate::state::lists::Lists;
+use crate::state::renaming;
+use crate::state::store::{RedisLists, Store};
+use crate::state::sweep;
 
 pub(crate) const HTTP_PORT: u16 = 8084;
 
@@ -63,10 +66,6 @@ impl Identity for Node {
     const NAME: &str = "wforce";
     const ABOUT: &str = "Stops password guessing across all of a site's login services";
     const CONSOLE_PORT: u16 = 4004;
-
-    fn add_subcommands(command: clap::Command) -> clap::Command {
-        Tool::augment_subcommands(command)
-    }
 }
 
 impl Node {
@@ -89,19 +88,18 @@ impl Node {
             self.cluster_metrics.rejected.clone(),
         );
         cluster.apply(settings);
-        self.outlets.events.connect(cluster.clone());
         self.cluster.get_or_init(|| cluster);
     }
 
     fn load_state(&self, folder: Arc<StateDir>, settings: &Settings) -> io::Result<()> {
         self.feeds.load(folder.clone(), settings)?;
         self.outlets.history.load(folder.clone())?;
-        let cluster = self.cluster.get().cloned();
+        let replica = self.cluster.get().map(|cluster| cluster.replica.clone());
         let store = Store::load(
             folder,
             self.service.clone(),
             self.lists.clone(),
-            cluster,
+            replica,
             self.failed_saves.clone(),
         )?;
         self.store.get_or_init(|| store).keep_saving()
@@ -142,9 +140,9 @@ impl Daemon for Node {
     fn new(service: Arc<Service<Settings>>) -> Arc<Self> {
         let metrics = &service.metrics;
         let toolkit = Toolkit::new(&service);
-        let siblings = Siblings::new(metrics);
-        let events = Arc::new(Events::new(service.clone(), toolkit.clone()));
-        let lists = Arc::new(Lists::new(metrics, events.clone(), siblings.clone()));
+        let (siblings, cluster) = (Siblings::new(metrics), ClusterSlot::default());
+        let events = Arc::new(Events::new(service.clone(), toolkit.clone(), cluster.clone()));
+        let lists = Arc::new(Lists::new(metrics, ListAnnouncer::new(events.clone(), siblings.clone())));
         let refused_classes = Arc::new(RefusedClasses::new(metrics));
         let activity = Arc::new(Activity::new(metrics, refused_classes.clone()));
         let outlets = Arc::new(Outlets {
@@ -156,7 +154,7 @@ impl Daemon for Node {
             toolkit: toolkit.clone(),
             witnessed: Witnessed::new(),
         });
-        let (feeds, cluster) = (Arc::new(Feeds::new(metrics)), ClusterSlot::default());
+        let feeds = Arc::new(Feeds::new(metrics));
         Arc::new(Self {
             checkup: Arc::new(Checkup {
                 service: service.clone(),
@@ -188,26 +186,26 @@ impl Daemon for Node {
 
     fn register(self: &Arc<Self>, library: &mut Library) {
         wforce_engine::register(library);
-        functions::status::register(
+        lua::status::register(
             self.service.clone(),
             self.outlets.activity.clone(),
             self.cluster.clone(),
             library,
         );
-        functions::databases::register(library);
-        functions::counts::register(&self.siblings, library);
-        functions::values::register(library);
-        functions::classes::register(&self.refused_classes, library);
-        functions::lists::register(&self.lists, library);
-        functions::feeds::register(&self.feeds, library);
-        functions::persistence::register(library);
-        functions::siblings::register(&self.siblings, library);
-        functions::sinks::register(&self.outlets.sinks, library);
-        functions::desk::register(library);
-        functions::health::register(library);
+        lua::databases::register(library);
+        lua::counts::register(&self.siblings, library);
+        lua::values::register(library);
+        lua::classes::register(&self.refused_classes, library);
+        lua::lists::register(&self.lists, library);
+        lua::feeds::register(&self.feeds, library);
+        lua::persistence::register(library);
+        lua::siblings::register(&self.siblings, library);
+        lua::sinks::register(&self.outlets.sinks, library);
+        lua::desk::register(library);
+        lua::health::register(library);
         let prepare = |may_write| BuiltIn::prepare::<Self>(HTTP_PORT, may_write);
-        functions::built_in::register(self.service.flags.check, prepare, library);
-        functions::proxies::register(library);
+        lua::built_in::register(self.service.flags.check, prepare, library);
+        lua::proxies::register(library);
         wforce_toolkit::register_bus(library);
         self.toolkit.register(library);
         wforce_toolkit::register_event_hooks(&self.toolkit, library);
@@ -246,12 +244,12 @@ impl Daemon for Node {
             self.load_state(folder, settings)?;
         }
         self.redis.start(settings).await;
-        respelling::respell(settings, &self.lists);
+        renaming::respell(settings, &self.lists);
         self.start_mesh(settings)?;
         self.start_timers()?;
         if let Some(cluster) = self.cluster.get() {
             let delay = if self.siblings.has_peers() { HEAD_START } else { Duration::ZERO };
-            cluster::start(cluster.clone(), self.responder(), delay)?;
+            nats::start(cluster.clone(), self.responder(), delay)?;
         }
         Ok(())
     }
@@ -261,7 +259,7 @@ impl Daemon for Node {
             self.service.spawn("warm-up", self.warm_up.clone().run(running, self.toolkit.clone()));
         }
         if let Some(built_in) = self.built_in.get() {
-            crate::built_in::announce(built_in);
+            crate::api::dovecot_settings::announce(built_in);
         }
     }
 

@@ -6,7 +6,7 @@ use arc_swap::ArcSwap;
 use async_nats::connection::State;
 use async_nats::{Client, ConnectOptions, Event, ServerAddr, jetstream};
 use tokio::sync::watch;
-use wforce_health::{Outage, Throttle};
+use wforce_supervision::{Outage, Throttle};
 
 use crate::{BusSettings, Keys};
 

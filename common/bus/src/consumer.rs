@@ -1,6 +1,6 @@
 //! The loop that feeds a durable consumer of events, through outages and past messages that cannot be read.
 
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 use crate::connection::{Bus, Error};
 use crate::durable::{Durable, Work};

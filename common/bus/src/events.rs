@@ -9,8 +9,8 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
-use wforce_health::{Outage, Throttle};
 use wforce_model::EventKind;
+use wforce_supervision::{Outage, Throttle};
 
 use crate::{Bus, Rejected, Stream};
 

@@ -10,7 +10,7 @@ use hickory_resolver::config::{LookupIpStrategy, NameServerConfig, ResolveHosts,
 use hickory_resolver::net::NetError;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::proto::rr::{Name, RData, RecordType};
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 const CACHED_ANSWERS: u64 = 100_000;
 /// Single names fail all the time, so it takes a few failures in a row to make an outage.

@@ -12,7 +12,7 @@ use prost::Message;
 use tokio::io::{AsyncReadExt, BufReader};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::task::JoinSet;
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use crate::Cipher;
 use crate::Metrics;

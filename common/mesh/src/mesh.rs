@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 use prost::Message;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
-use wforce_health::Throttle;
-use wforce_health::supervise;
+use wforce_supervision::Throttle;
+use wforce_supervision::supervise;
 
 use crate::cipher::Repeats;
 use crate::listener::{Shared, Sockets};

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, UdpSocket};
 use tokio::sync::mpsc;
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 use crate::metrics::Counters;
 use crate::{Cipher, Metrics, Peer, Role, Sealer};

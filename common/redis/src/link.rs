@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use redis::{FromRedisValue, Pipeline, RedisError, RedisResult};
 use tokio::sync::Mutex;
 use tokio::time::timeout;
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 use crate::connection::{Connection, find_master};
 use crate::target::{Node, Server, Target};

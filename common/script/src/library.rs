@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use mlua::{FromLuaMulti, IntoLuaMulti, Lua, MultiValue, Table};
 use prometheus::IntCounter;
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use crate::context::{Interruption, Wait};
 use crate::docs::{self, Doc};

@@ -8,8 +8,8 @@ use mlua::{FromLuaMulti, IntoLuaMulti, Variadic};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio::time::timeout_at;
-use wforce_health::Throttle;
 use wforce_model::Timestamp;
+use wforce_supervision::Throttle;
 
 use crate::state::{State, Step};
 use crate::{Error, Library, Phase, Pretence, Program, Settings, Source};

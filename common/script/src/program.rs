@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, RwLock};
 use prometheus::IntCounter;
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use crate::{Data, Doc, Settings, Source};
 

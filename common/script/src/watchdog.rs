@@ -29,7 +29,7 @@ static THREADS: LazyLock<Mutex<Vec<Weak<Watched>>>> = LazyLock::new(|| {
     let action = SigAction::new(SigHandler::Handler(set_hook), SaFlags::SA_RESTART, SigSet::empty());
     // SAFETY: the handler takes no lock and allocates nothing.
     unsafe { sigaction(SIGNAL, &action) }.expect("SIGURG can be handled");
-    wforce_health::supervise::thread("watchdog", watch_forever).expect("a thread can be started");
+    wforce_supervision::supervise::thread("watchdog", watch_forever).expect("a thread can be started");
     Mutex::default()
 });
 

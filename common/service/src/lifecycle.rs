@@ -12,9 +12,9 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::runtime::{Builder, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
-use wforce_health::supervise;
 use wforce_model::{ClockStep, Timestamp};
 use wforce_script::{Library, Pool, Program};
+use wforce_supervision::supervise;
 
 use crate::reload::{Loader, Ports};
 use crate::server::Listeners;

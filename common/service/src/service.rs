@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
-use wforce_health::supervise;
 use wforce_script::Pool;
+use wforce_supervision::supervise;
 
 use crate::flags::Flags;
 use crate::load::Load;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 /// The listener belongs to `runtime`.
 pub(crate) fn bind(address: SocketAddr, is_v6_only: bool, runtime: &Handle) -> Result<TcpListener, String> {

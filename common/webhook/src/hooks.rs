@@ -10,9 +10,9 @@ use parking_lot::Mutex;
 use prometheus::{IntCounter, IntCounterVec};
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
-use wforce_health::supervise;
-use wforce_health::{Outage, Throttle};
 use wforce_model::{EventFilter, EventKind};
+use wforce_supervision::supervise;
+use wforce_supervision::{Outage, Throttle};
 use wforce_tls::ClientTls;
 
 use crate::queue::{Item, Next, Queue};

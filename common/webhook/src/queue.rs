@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use wforce_health::Backoff;
+use wforce_supervision::Backoff;
 
 use crate::{Delivery, Refusal};
 

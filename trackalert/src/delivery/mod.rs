@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use prometheus::IntCounterVec;
-use wforce_health::{Backoff, Outage};
 use wforce_model::Timestamp;
+use wforce_supervision::{Backoff, Outage};
 use wforce_toolkit::Toolkit;
 use wforce_webhook::{Delivery, Refusal};
 

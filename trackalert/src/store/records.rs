@@ -120,7 +120,8 @@ pub(super) fn encode(record: &impl Serialize) -> String {
 
 /// A record that cannot be read is passed over, so that it holds up nobody else's reports.
 pub(super) fn decode<T: DeserializeOwned>(text: &str) -> Option<T> {
-    static LOG: std::sync::LazyLock<wforce_health::Throttle> = std::sync::LazyLock::new(Default::default);
+    static LOG: std::sync::LazyLock<wforce_supervision::Throttle> =
+        std::sync::LazyLock::new(Default::default);
     let record = serde_json::from_str(text).inspect_err(|error| {
         LOG.warn(format_args!("passing over a stored record that is damaged: {:?}", error.classify()));
     });

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 use serde::de::DeserializeOwned;
-use wforce_health::Throttle;
 use wforce_redis::{FromRedisValue, Link, Pipeline, Target, pipe};
 use wforce_service::random_word;
+use wforce_supervision::Throttle;
 
 use super::logins;
 use super::records::{

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 pub use ports::Ports;
 use ruleset::{Ruleset, TABLE};
 use wforce_client::Client;
-use wforce_health::Outage;
+use wforce_supervision::Outage;
 
 const POLL_PERIOD: Duration = Duration::from_millis(250);
 /// How soon we notice that someone has flushed the firewall.

@@ -1,17 +1,4 @@
-//! Membership of a cluster: the tasks that join the replica and the lists to the bus.
+//! The two ways in which nodes share their state: NATS, and weakforced's sibling mesh.
 
-mod counts;
-mod donors;
-mod lists;
-mod members;
-mod questions;
-mod report;
-mod roll;
-mod state;
-mod streams;
-mod tasks;
-
-pub(crate) use questions::{Gathered, Responder, ask_all};
-pub(crate) use report::{ClusterMetrics, as_json, as_text};
-pub(crate) use state::{Cluster, ClusterSlot};
-pub(crate) use tasks::start;
+pub(crate) mod mesh;
+pub(crate) mod nats;

@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use chrono::Local;
-use wforce_health::Throttle;
 use wforce_logs::{Found, Logged, Readers, forgeable_file_of};
 use wforce_model::{Timestamp, repair_utf8};
+use wforce_supervision::Throttle;
 
 use crate::logs::Log;
 

@@ -6,7 +6,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use wforce_health::{Outage, Throttle};
+use wforce_supervision::{Outage, Throttle};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::source::{FilePlace, MAX_LINE, Place, Progress, Sink, Source, line_id};

@@ -4,8 +4,8 @@ use std::io::{self, BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use wforce_health::Outage;
 use wforce_model::Timestamp;
+use wforce_supervision::Outage;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::pipe::PipeSource;

@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use wforce_client::{Client, LoggedAttempt, LoggedBatch};
-use wforce_health::{Backoff, Outage, Throttle};
 use wforce_logs::Attempt;
 use wforce_model::Timestamp;
+use wforce_supervision::{Backoff, Outage, Throttle};
 
 use crate::collector::MAX_AGE;
 

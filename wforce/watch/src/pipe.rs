@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Read};
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use crate::source::{MAX_LINE, Place, Progress, Sink, Source, line_id};
 

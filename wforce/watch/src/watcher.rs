@@ -5,9 +5,9 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use wforce_client::Client;
-use wforce_health::Outage;
 use wforce_logs::{Once, Readers};
 use wforce_model::Timestamp;
+use wforce_supervision::Outage;
 
 use crate::collector::Collector;
 use crate::file::FileSource;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use super::run::run_command;
 use super::wire::Channel;

@@ -8,7 +8,7 @@ use std::time::Instant;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use prometheus::{IntCounterVec, IntGauge};
-use wforce_health::Throttle;
+use wforce_supervision::Throttle;
 
 use super::answers::Failure;
 use crate::access::{self, Role, Unauthorized};

@@ -12,7 +12,7 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, SubscriberExt};
-use wforce_health::supervise;
+use wforce_supervision::supervise;
 
 pub use self::line::NOTICE;
 use self::line::{Line, Severity};

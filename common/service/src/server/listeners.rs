@@ -19,7 +19,7 @@ use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tokio_rustls::TlsAcceptor;
-use wforce_health::supervise;
+use wforce_supervision::supervise;
 use wforce_tls::ServerTls;
 
 use super::front::Front;

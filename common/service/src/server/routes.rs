@@ -11,7 +11,7 @@ use axum::routing::{any, get};
 use axum::{Extension, Router};
 use prometheus::{IntCounter, IntGauge};
 use tower::ServiceExt;
-use wforce_health::supervise;
+use wforce_supervision::supervise;
 
 use super::custom;
 use crate::access::Role;

@@ -67,7 +67,7 @@ pub(super) fn log_line(input: &[u8]) -> bool {
 }
 
 pub(super) fn list_seeds() -> Vec<Vec<u8>> {
-    files_in("common/listfile/tests/samples", "")
+    files_in("wforce/listfile/tests/samples", "")
 }
 
 pub(super) fn list(input: &[u8]) -> bool {

@@ -1,0 +1,174 @@
+//! `reportLogged`: attempts that a watcher has found in a log.
+//!
+//! A service that only logs never asks `allow`. So after each failure the node asks for it, and blacklists an address
+//! that would be refused.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::State;
+use parking_lot::Mutex;
+use prometheus::IntCounterVec;
+use wforce_client::{LoggedAttempt, LoggedBatch, Receipt};
+use wforce_engine::{Ban, Reported};
+use wforce_lists::Color;
+use wforce_model::{BadInput, Key, KeyKind, Login, Timestamp, address};
+use wforce_script::Error;
+use wforce_service::{Failure, Metrics, Running};
+use wforce_supervision::Throttle;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::attempts::sender;
+use crate::api::request::{Request, as_trial, timed_engine, trial_engine};
+use crate::observe::activity::rule_of;
+use crate::observe::outlets::Outlets;
+use crate::settings::Settings;
+use crate::state::lists::Lists;
+
+/// In each of two generations. A watcher sends again at most its last second and its queue.
+const REMEMBERED_IDS: usize = 100_000;
+const MAX_AGE: Duration = Duration::from_secs(86_400);
+const DEFAULT_BAN_SECS: u32 = 3600;
+
+#[derive(Default)]
+struct Ids {
+    recent: HashSet<u64>,
+    older: HashSet<u64>,
+}
+
+impl Ids {
+    fn is_new(&mut self, id: u64) -> bool {
+        if self.recent.len() >= REMEMBERED_IDS {
+            self.older = std::mem::take(&mut self.recent);
+        }
+        self.recent.insert(id) && !self.older.contains(&id)
+    }
+}
+
+pub(crate) struct LogIntake {
+    lists: Arc<Lists>,
+    outlets: Arc<Outlets>,
+    ids: Mutex<Ids>,
+    attempts: IntCounterVec,
+    failure_log: Throttle,
+}
+
+fn login_of(logged: &LoggedAttempt, id: u64, now: Timestamp) -> Login<'_> {
+    let age = Duration::from_millis(logged.age_ms.into()).min(MAX_AGE);
+    let mut attempt =
+        Login::bare(&logged.login, logged.remote.to_canonical(), Timestamp(now.0 - age.as_micros() as u64));
+    (attempt.success, attempt.tls) = (logged.success, logged.tls);
+    attempt.protocol = logged.protocol.as_str().into();
+    // A log does not show the password, so each failure is taken for a different one.
+    attempt.pwhash = format!("{id:016x}").into();
+    attempt.attrs.single.push(("source".into(), "log".into()));
+    attempt
+}
+
+pub(super) async fn report_logged(
+    State(intake): State<Arc<LogIntake>>,
+    request: Request,
+) -> Result<Json<Receipt>, Failure> {
+    let LoggedBatch { attempts } =
+        serde_json::from_slice(&request.body).map_err(|error| BadInput(error.to_string()))?;
+    if attempts.len() > LoggedBatch::MAX_ATTEMPTS {
+        return Err(
+            BadInput::field("attempts", format_args!("takes at most {}", LoggedBatch::MAX_ATTEMPTS)).into()
+        );
+    }
+    let mut receipt = Receipt::default();
+    let watcher = sender(&intake.outlets, &request);
+    for logged in &attempts {
+        watcher.inspect(|watcher| watcher.note_report(&login_of(logged, 0, request.now)));
+        intake.take(&request.running, logged, &mut receipt).await;
+        // Logins on this thread get their turn.
+        tokio::task::yield_now().await;
+    }
+    let Receipt { counted, repeated, known, banned } = receipt;
+    for (outcome, count) in
+        [("counted", counted), ("repeated", repeated), ("known", known), ("banned", banned)]
+    {
+        intake.attempts.with_label_values(&[outcome]).inc_by(count.into());
+    }
+    Ok(Json(receipt))
+}
+
+impl LogIntake {
+    pub(crate) fn new(metrics: &Metrics, lists: Arc<Lists>, outlets: Arc<Outlets>) -> Self {
+        let attempts = metrics.counters(
+            "logged_attempts_total",
+            "Attempts from logs, by what became of them",
+            &["outcome"],
+        );
+        Self { lists, outlets, ids: Mutex::default(), attempts, failure_log: Throttle::default() }
+    }
+
+    async fn take(&self, running: &Running<Settings>, logged: &LoggedAttempt, receipt: &mut Receipt) {
+        let id = xxh3_64(logged.id.as_bytes());
+        if !self.ids.lock().is_new(id) {
+            receipt.repeated += 1;
+            return;
+        }
+        let mut attempt = login_of(logged, id, Timestamp::now());
+        attempt.remote = running.settings.rules.nat64.client(attempt.remote);
+        if self.outlets.witnessed.take(&attempt) {
+            receipt.known += 1;
+            return;
+        }
+        receipt.counted += 1;
+        // Sending it again would fail again, and hold up the rest of the log.
+        match self.count(running, attempt).await {
+            Ok(is_banned) => receipt.banned += u32::from(is_banned),
+            Err(error) => {
+                self.failure_log.error(format_args!("the policy failed on a logged attempt: {error}"))
+            }
+        }
+    }
+
+    /// Returns whether the address has been blacklisted.
+    async fn count(&self, running: &Running<Settings>, attempt: Login<'_>) -> Result<bool, Error> {
+        let settings = &running.settings;
+        let engine = timed_engine(&self.lists, running, settings.service.policy_timeout);
+        let Reported { mut attempt, counted } = engine.report(attempt).await?;
+        self.outlets.pass_on_report(settings, &mut attempt).await;
+        counted?;
+        if attempt.success {
+            self.outlets.witnessed.note_owner(&attempt);
+            return Ok(false);
+        }
+        let next_guess = Login { pwhash: "next".into(), t: Timestamp::now(), ..attempt };
+        let Some(Ban { seconds: seconds @ 1.., reason }) = self.ban_for(running, &next_guess).await? else {
+            return Ok(false);
+        };
+        let subscriber =
+            address::network_of(next_guess.remote, if next_guess.remote.is_ipv4() { 32 } else { 64 });
+        self.lists.add(Color::Black, Key::of(KeyKind::Ip, subscriber, ""), seconds, &reason, next_guess.t);
+        Ok(true)
+    }
+
+    async fn ban_for(&self, running: &Running<Settings>, guess: &Login<'_>) -> Result<Option<Ban>, Error> {
+        let (remote, timeout) = (guess.remote, running.settings.service.policy_timeout);
+        let is_listed = |color| self.lists[color].find(KeyKind::Ip, remote.into(), "", guess.t).is_some();
+        if remote.is_loopback()
+            || remote.is_unspecified()
+            || is_listed(Color::Black)
+            || is_listed(Color::White)
+        {
+            return Ok(None);
+        }
+        let decision =
+            trial_engine(&self.lists, running, timeout).allow_canonical(as_trial(guess)).await?.decision;
+        if decision.status >= 0 {
+            return Ok(None);
+        }
+        let ban = match timed_engine(&self.lists, running, timeout).ban(guess).await? {
+            Some(ban) => ban,
+            None if self.outlets.witnessed.has_seen_an_owner_at(remote, guess.t) => return Ok(None),
+            None => Ban { seconds: DEFAULT_BAN_SECS, reason: "failed logins in a log".into() },
+        };
+        let reason = format!("{} ({}: {})", ban.reason, guess.protocol, rule_of(&decision));
+        Ok(Some(Ban { reason, ..ban }))
+    }
+}

@@ -1,0 +1,85 @@
+//! The HTTP commands, apart from the desk's.
+
+mod addresses;
+mod attempts;
+mod lists;
+mod logged;
+mod stats;
+mod status;
+
+use std::sync::Arc;
+
+use wforce_lists::Color;
+use wforce_service::Role::{Admin, Client, Helpdesk, Viewer};
+use wforce_service::{Commands, Service};
+
+pub(crate) use self::attempts::{allow, report};
+pub(crate) use self::lists::Change;
+use self::lists::OneList;
+pub(crate) use self::logged::LogIntake;
+pub(crate) use self::stats::reset_subject;
+pub(crate) use self::status::Readiness;
+use crate::cluster::mesh::dump::dump_entries;
+use crate::cluster::mesh::{Transfers, sync_dbs, sync_done};
+use crate::observe::activity::Activity;
+use crate::observe::events::Events;
+use crate::settings::Settings;
+use crate::state::lists::Lists;
+
+type Routes = Commands<Settings>;
+
+pub(crate) fn for_lists(routes: Routes, lists: &Arc<Lists>) -> Routes {
+    let black = OneList { lists: lists.clone(), color: Color::Black };
+    let white = OneList { lists: lists.clone(), color: Color::White };
+    routes
+        .post("addBLEntry", Admin, lists::add, black.clone())
+        .post("addWLEntry", Admin, lists::add, white.clone())
+        .post("delBLEntry", Admin, lists::delete, black.clone())
+        .post("delWLEntry", Admin, lists::delete, white.clone())
+        .get("getBL", Viewer, lists::show, black)
+        .get("getWL", Viewer, lists::show, white)
+}
+
+pub(crate) fn for_counts(routes: Routes, lists: &Arc<Lists>, events: &Arc<Events>) -> Routes {
+    routes
+        .post("reset", Helpdesk, stats::reset, (lists.clone(), events.clone()))
+        .post("clear", Helpdesk, stats::reset, (lists.clone(), events.clone()))
+        .post("getDBStats", Viewer, stats::of_key, lists.clone())
+        .post("dumpEntries", Admin, dump_entries, Arc::default())
+}
+
+pub(crate) fn for_status(
+    routes: Routes,
+    service: &Arc<Service<Settings>>,
+    activity: &Arc<Activity>,
+    readiness: &Readiness,
+) -> Routes {
+    routes
+        .get("ping", None, status::ping, readiness.clone())
+        .get("stats", Viewer, stats::of_node, (service.clone(), activity.clone()))
+        .get("cluster", Viewer, status::members, readiness.cluster.clone())
+}
+
+pub(crate) fn for_siblings(routes: Routes, transfers: Transfers, readiness: &Readiness) -> Routes {
+    routes
+        .post("addSibling", Admin, status::add_sibling, ())
+        .post("removeSibling", Admin, status::remove_sibling, ())
+        .post("setSiblings", Admin, status::set_siblings, ())
+        .post("syncDBs", Admin, sync_dbs, transfers)
+        .get("syncDone", Admin, sync_done, readiness.warm_up.clone())
+}
+
+/// For `wforce watch` and `wforce firewall`.
+pub(crate) fn for_tools(
+    routes: Routes,
+    intake: LogIntake,
+    lists: &Arc<Lists>,
+    readiness: &Readiness,
+) -> Routes {
+    routes.post("reportLogged", Client, logged::report_logged, Arc::new(intake)).get(
+        "getAddressChanges",
+        Viewer,
+        addresses::changes,
+        (lists.clone(), readiness.clone()),
+    )
+}

@@ -1,0 +1,66 @@
+//! `getHealth`, `getRefused` and `retireNode`.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use wforce_model::Timestamp;
+use wforce_model::text::Quoted;
+use wforce_service::Failure;
+
+use super::parts::Desk;
+use super::verdict::Trial;
+use crate::api::request::Request;
+use crate::cluster::nats::Gathered;
+use crate::observe::activity::{MAX_REFUSALS, Question, keep_newest_of_each_pair};
+use crate::observe::doctor;
+
+pub(super) async fn of_cluster(State(desk): State<Arc<Desk>>, request: Request) -> Json<Value> {
+    let (report, silent) = doctor::of_cluster(&desk.cluster, &desk.responder).await;
+    let mut health = json!(report);
+    health["now"] = Timestamp::now().secs().into();
+    health["silent_nodes"] = silent.into();
+    health["policy_lists"] = json!(request.running.settings.policy.lists);
+    health["list_sizes"] =
+        json!({ "black": desk.lists.both.black.len(), "white": desk.lists.both.white.len() });
+    Json(health)
+}
+
+/// Tries again those who were refused lately.
+pub(super) async fn refused(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
+    let Gathered { answers, silent } = desk.ask_all(&Question::Refusals).await;
+    let mut refusals = answers.into_iter().flat_map(|answer| answer.decisions).collect();
+    keep_newest_of_each_pair(&mut refusals, MAX_REFUSALS + 1);
+    let (trial, mut verdicts) = (Trial::new(&desk.lists, &request), Vec::new());
+    for refusal in refusals.iter().take(MAX_REFUSALS) {
+        let verdict = trial.verdict(&refusal.login, Some(refusal.remote), Some(refusal)).await?;
+        if verdict.status < 0 || verdict.doubt.is_some() {
+            verdicts.push(verdict);
+        }
+        // Logins on this thread get their turn.
+        tokio::task::yield_now().await;
+    }
+    let is_cut = refusals.len() > MAX_REFUSALS;
+    Ok(Json(
+        json!({ "now": request.now.secs(), "verdicts": verdicts, "is_cut": is_cut, "silent_nodes": silent }),
+    ))
+}
+
+#[derive(Deserialize)]
+struct Retirement {
+    node: String,
+}
+
+pub(super) async fn retire_node(
+    State(desk): State<Arc<Desk>>,
+    request: Request,
+) -> Result<Json<Value>, Failure> {
+    let Retirement { node } = request.json()?;
+    let was_silent = desk.cluster.get().is_some_and(|cluster| cluster.retire(&node));
+    if was_silent {
+        request.log_change(format_args!("retireNode node={}", Quoted(&node)));
+    }
+    Ok(Json(json!({ "status": "ok", "was_silent": was_silent })))
+}

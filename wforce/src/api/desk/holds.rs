@@ -1,0 +1,138 @@
+//! The commands that hold an account, release it, and change its familiar places.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::{Value, json};
+use wforce_model::text::Quoted;
+use wforce_model::{BadInput, Event, EventKind};
+use wforce_service::Failure;
+
+use super::orders::{Asked, Order, record};
+use super::parts::Desk;
+use super::verdict::Trial;
+use crate::api::request::Request;
+
+const MAX_ACCOUNTS: usize = 1000;
+/// How far back an incident is taken to have started, if nobody says.
+const USUAL_INCIDENT_SECS: f64 = 3.0 * 86_400.0;
+
+type Answer = Result<Json<Value>, Failure>;
+
+fn publish(desk: &Desk, kind: EventKind, order: &Order) {
+    let Order { login, at, since, addresses, by, reason, .. } = order;
+    let details = json!({ "t": at, "since": since, "addresses": addresses, "by": by, "reason": reason });
+    desk.events.publish(&Event::Account(kind, login, &details));
+}
+
+/// Every account is held before the first hook runs, which may be slow.
+async fn hold_all(desk: &Desk, request: &Request, orders: Vec<Order>) -> Answer {
+    let mut held = Vec::new();
+    for mut order in orders {
+        order.since.get_or_insert(order.at - USUAL_INCIDENT_SECS);
+        if order.carry_out(request, "hold").await? {
+            order.log(request, "holdAccount");
+            publish(desk, EventKind::Hold, &order);
+            held.push(order);
+        }
+    }
+    let (saved, mut warnings) = (desk.save_counts().await, Vec::new());
+    for order in &held {
+        if let Err(failure) = order.try_on_policy::<IgnoredAny>(request, "after_hold").await {
+            let warning = format!("{} is held, but on_hold has failed: {failure}", Quoted(&order.login));
+            tracing::error!("{warning}");
+            warnings.push(warning);
+        }
+    }
+    warnings.extend(record(desk, request, held.iter().map(|order| order.to_action("hold")).collect()).await);
+    saved?;
+    Ok(Json(json!({ "status": "ok", "held": held.len(), "warnings": warnings })))
+}
+
+/// A hold that is half done would leave sessions open, so it goes on if its caller hangs up.
+async fn hold_to_the_end(desk: Arc<Desk>, request: Request, orders: Vec<Order>) -> Answer {
+    tokio::spawn(async move { hold_all(&desk, &request, orders).await }).await.map_err(Failure::internal)?
+}
+
+pub(super) async fn hold(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+    let order = Order::read(&desk, &request).await?;
+    hold_to_the_end(desk, request, vec![order]).await
+}
+
+#[derive(Deserialize)]
+struct Many {
+    accounts: Vec<Asked>,
+}
+
+/// Every order is read before any is carried out.
+pub(super) async fn hold_many(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+    let Many { accounts } = request.json()?;
+    if accounts.len() > MAX_ACCOUNTS {
+        return Err(BadInput::field("accounts", format_args!("takes at most {MAX_ACCOUNTS}")).into());
+    }
+    let mut orders = Vec::new();
+    for asked in accounts {
+        orders.push(Order::new(&desk, &request, asked).await?);
+    }
+    hold_to_the_end(desk, request, orders).await
+}
+
+/// Puts a change on record and on disk, and answers with `outcome`.
+async fn finish(desk: &Desk, request: &Request, order: &Order, action: &str, mut outcome: Value) -> Answer {
+    let (saved, warning) =
+        tokio::join!(desk.save_counts(), record(desk, request, vec![order.to_action(action)]));
+    saved?;
+    (outcome["status"], outcome["warnings"]) = ("ok".into(), Value::from_iter(warning));
+    Ok(Json(outcome))
+}
+
+/// `action` is `release`, or `new_password`.
+pub(super) async fn release(
+    State((desk, action)): State<(Arc<Desk>, &'static str)>,
+    request: Request,
+) -> Answer {
+    let mut order = Order::read(&desk, &request).await?;
+    if action == "new_password" {
+        order.reason = "the password was changed".into();
+    }
+    if order.carry_out(&request, "release").await? {
+        order.log(&request, "releaseAccount");
+        publish(&desk, EventKind::Release, &order);
+        return finish(&desk, &request, &order, action, json!({ "was_held": true })).await;
+    }
+    // Most new passwords end no hold, and need not wait for the disk.
+    let warning = record(&desk, &request, vec![order.to_action(action)]).await;
+    Ok(Json(json!({ "status": "ok", "was_held": false, "warnings": Value::from_iter(warning) })))
+}
+
+/// Answers with what `allow` would now say, as a list or an RBL can still refuse the login.
+pub(super) async fn vouch(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+    let order = Order::read(&desk, &request).await?;
+    let remote = order.only_address()?;
+    if !desk.lists.durably(order.carry_out(&request, "vouch")).await? {
+        return Err(Failure::conflict("the account is held"));
+    }
+    order.log(&request, "vouch");
+    let verdict = Trial::new(&desk.lists, &request).verdict(&order.login, Some(remote), None).await?;
+    finish(&desk, &request, &order, "vouch", json!({ "verdict": verdict })).await
+}
+
+pub(super) async fn forget_place(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+    let order = Order::read(&desk, &request).await?;
+    order.only_address()?;
+    let was_familiar = order.carry_out(&request, "forget").await?;
+    order.log(&request, "forgetPlace");
+    finish(&desk, &request, &order, "forget_place", json!({ "was_familiar": was_familiar })).await
+}
+
+/// trackalert sends this for each login that it finds suspicious.
+pub(super) async fn distrust_login(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+    let order = Order::read(&desk, &request).await?;
+    order.only_address()?;
+    order.since.ok_or(BadInput::field("since", "must be the time of the login"))?;
+    let was_learnt = order.carry_out(&request, "unlearn").await?;
+    Ok(Json(json!({ "status": "ok", "was_learnt": was_learnt })))
+}

@@ -1,0 +1,177 @@
+//! `searchList` and `changeList`.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use serde_json::{Value, json};
+use wforce_lists::{Color, Entry};
+use wforce_model::{BadInput, Body, Key, KeyKind, Subject, Timestamp, address};
+use wforce_service::Failure;
+
+use super::parts::Desk;
+use crate::api::commands::Change;
+use crate::api::request::{Request, canonical};
+use crate::state::lists::Lists;
+
+const MAX_ROWS: usize = 1000;
+/// The standard policy's own entries have this and the name of a rule as their reason.
+const POLICY_REASON: &str = "standard policy: ";
+
+#[derive(serde::Deserialize)]
+struct Shortening {
+    #[serde(default)]
+    shorten: bool,
+}
+
+pub(super) fn row(color: Color, entry: &Entry) -> Value {
+    let (kind, key) = (entry.key.kind().name(), entry.key.text());
+    json!({ "list": color, "kind": kind, "key": key, "reason": entry.reason, "expires": entry.expires.secs() })
+}
+
+pub(super) fn color(name: &str) -> Result<Color, BadInput> {
+    serde_json::from_value(name.into()).map_err(|_| BadInput::field("list", "must be black or white"))
+}
+
+fn kind(name: &str) -> Result<KeyKind, BadInput> {
+    let kind = KeyKind::ALL.into_iter().find(|kind| kind.name() == name);
+    kind.ok_or_else(|| BadInput::field("kind", "must be ip, login, ja3, iplogin or ipja3"))
+}
+
+/// The whitelist's entry that lets every login of `subject` through, whatever the blacklist says.
+pub(super) fn whitelisting(lists: &Lists, subject: &Subject, now: Timestamp) -> Option<Arc<Entry>> {
+    let Subject { kind, network, name } = subject;
+    let parts: &[KeyKind] = match kind {
+        KeyKind::IpLogin => &[KeyKind::Ip, KeyKind::Login, KeyKind::IpLogin],
+        KeyKind::IpJa3 => &[KeyKind::Ip, KeyKind::Ja3, KeyKind::IpJa3],
+        _ => &[*kind],
+    };
+    parts.iter().find_map(|part| lists[Color::White].find(*part, *network, name, now))
+}
+
+pub(super) async fn search(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
+    let given = |name| request.query(name).filter(|value| !value.is_empty());
+    let number = |name, default, max| {
+        let number =
+            given(name).map_or(Some(default), |text| text.parse().ok()).filter(|number| *number <= max);
+        number.ok_or_else(|| BadInput::field(name, format_args!("must be a whole number up to {max}")))
+    };
+    let (color, kind) =
+        (color(&given("list").unwrap_or_default())?, given("kind").map(|name| kind(&name)).transpose()?);
+    let (offset, limit) = (number("offset", 0, u32::MAX as usize)?, number("limit", 100, MAX_ROWS)?);
+    let (words, now) = (given("q").unwrap_or_default().trim().to_lowercase(), request.now);
+    let rules = given("rules").unwrap_or_default();
+    let reasons: HashSet<_> =
+        rules.split_terminator(',').map(|rule| format!("{POLICY_REASON}{rule}")).collect();
+    let found = desk.search(move |lists| {
+        let network = address::parse_network(&words).ok();
+        let matches = |entry: &Arc<Entry>| {
+            words.is_empty()
+                || reasons.contains(&*entry.reason)
+                || [entry.key.text(), &entry.reason].iter().any(|text| text.to_lowercase().contains(&words))
+                || network.is_some_and(|network| {
+                    entry
+                        .key
+                        .network()
+                        .is_some_and(|listed| listed.contains(&network) || network.contains(&listed))
+                })
+        };
+        let kinds = KeyKind::ALL.into_iter().filter(|each| kind.is_none_or(|kind| kind == *each));
+        let mut entries: Vec<_> =
+            kinds.flat_map(|kind| lists[color].entries(kind, now)).filter(matches).collect();
+        entries.sort_by_key(|entry| entry.version.time);
+        let page = entries.iter().rev().skip(offset).take(limit).map(|entry| row(color, entry));
+        json!({ "total": entries.len(), "entries": Value::from_iter(page) })
+    });
+    found.await.map(Json)
+}
+
+/// Splits `IP:TEXT`. An IPv6 address could end at several colons, and the last of them is taken.
+fn split_pair(text: &str) -> Option<(std::net::IpAddr, &str)> {
+    let colons = text.match_indices(':').take_while(|(at, _)| *at < 46);
+    colons
+        .filter_map(|(at, _)| {
+            Some((text[..at].parse::<std::net::IpAddr>().ok()?.to_canonical(), &text[at + 1..]))
+        })
+        .last()
+}
+
+/// As `allow` will look for it: the address in its one spelling, and the login canonicalized.
+async fn subject_to_add(
+    lists: &Lists,
+    request: &Request,
+    kind: KeyKind,
+    text: &str,
+) -> Result<Result<Subject, BadInput>, Failure> {
+    let parts = match kind {
+        KeyKind::Ip => {
+            address::parse_network(text).map(|network| (network, "")).map_err(|error| error.to_string())
+        }
+        KeyKind::Login | KeyKind::Ja3 => Ok((address::UNKNOWN.into(), text)),
+        KeyKind::IpLogin | KeyKind::IpJa3 => split_pair(text)
+            .map(|(address, name)| (address.into(), name))
+            .ok_or("must be an address, a colon and a name".into()),
+    };
+    Ok(match parts {
+        Ok((_, "")) if kind != KeyKind::Ip => Err(BadInput::field("key", "lacks its name")),
+        Ok((network, name)) => {
+            Ok(canonical(lists, request, Subject { kind, network, name: name.into() }).await?)
+        }
+        Err(problem) => Err(BadInput::field("key", problem)),
+    })
+}
+
+/// Every change is read before any is made. An entry that lasts longer is kept, unless the request says `shorten`.
+pub(super) async fn change(
+    State(lists): State<Arc<Lists>>,
+    request: Request,
+) -> Result<Json<Value>, Failure> {
+    let text = Body::decode(&request.body);
+    let body = Body::parse(&text)?;
+    let color = color(&body.text("list")?)?;
+    let items = |name| body.get(name).map_or(Ok(Vec::new()), |_| body.objects(name));
+    let (additions, removals) = (items("add")?, items("remove")?);
+    if additions.len() + removals.len() > MAX_ROWS {
+        return Err(BadInput(format!("one request takes at most {MAX_ROWS} changes")).into());
+    }
+    let (mut changes, mut whitelisted) = (Vec::new(), Vec::new());
+    for (name, items) in [("remove", removals), ("add", additions)] {
+        for (index, item) in items.iter().enumerate() {
+            let at = |BadInput(problem)| BadInput(format!("{name}.{index}.{problem}"));
+            let (kind, key) =
+                (item.text("kind").and_then(|name| kind(&name)).map_err(at)?, item.text("key").map_err(at)?);
+            changes.push(if name == "remove" {
+                (Key::parse(kind, &key).map_err(|error| at(BadInput::field("key", error)))?, Change::Remove)
+            } else {
+                let addition = Change::read_addition(item).map_err(at)?;
+                let subject = subject_to_add(&lists, &request, kind, &key).await?.map_err(at)?;
+                if color == Color::Black
+                    && let Some(entry) = whitelisting(&lists, &subject, request.now)
+                {
+                    whitelisted.push(json!({ "key": subject.key().text(), "by": row(Color::White, &entry) }));
+                }
+                (subject.key(), addition)
+            });
+        }
+    }
+    let Shortening { shorten } = request.json()?;
+    let changing = async {
+        let mut kept = Vec::new();
+        for (key, change) in changes {
+            match change.would_shorten(&lists, color, &key, request.now).filter(|_| !shorten) {
+                Some(longer) => kept.push(row(color, &longer)),
+                None => change.make(&lists, &request, color, key),
+            }
+        }
+        // Only when there are some, so that a client which compares the whole answer goes on working.
+        let mut answer = json!({ "status": "ok" });
+        for (name, rows) in [("kept", kept), ("whitelisted", whitelisted)] {
+            if !rows.is_empty() {
+                answer[name] = rows.into();
+            }
+        }
+        Ok(Json(answer))
+    };
+    lists.durably(changing).await
+}

@@ -1,0 +1,175 @@
+//! An order about one account: how it is read, given to the policy, and put on record.
+
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use wforce_model::text::{Quoted, truncate};
+use wforce_model::{BadInput, Timestamp, address};
+use wforce_script::Record;
+use wforce_service::{Failure, LONG_TIMEOUT};
+
+use super::parts::Desk;
+use super::trackalert;
+use crate::api::request::{Request, canonical_login};
+use crate::observe::activity::Action;
+
+const MAX_ADDRESSES: usize = 256;
+const MAX_TEXT: usize = 256;
+/// A record keeps this many of an order's addresses.
+const RECORDED_ADDRESSES: usize = 16;
+/// More than two machines' clocks should differ.
+const CLOCK_SLACK_SECS: f64 = 300.0;
+/// An order is in force before trackalert hears of it, so its answer does not wait long for that.
+const RECORD_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// As a request has it.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Asked {
+    pub login: String,
+    pub ip: Option<String>,
+    pub addresses: Vec<String>,
+    pub since: Option<f64>,
+    /// For an order that has waited on its way here.
+    pub at: Option<f64>,
+    pub passes_hold: Option<bool>,
+    /// On whose word the API user acts.
+    pub by: String,
+    pub reason: String,
+}
+
+/// `accounts.lua` describes it.
+#[derive(Serialize)]
+pub(super) struct Order {
+    pub login: String,
+    pub at: f64,
+    pub since: Option<f64>,
+    pub addresses: Vec<IpAddr>,
+    pub passes_hold: bool,
+    pub by: String,
+    pub reason: String,
+}
+
+fn past_time(name: &str, time: Option<f64>, now: f64) -> Result<Option<f64>, BadInput> {
+    match time {
+        Some(time) if !(1.0..now + CLOCK_SLACK_SECS).contains(&time) => {
+            Err(BadInput::field(name, "must be epoch seconds, and not in the future"))
+        }
+        _ => Ok(time),
+    }
+}
+
+impl Order {
+    pub(super) async fn read(desk: &Desk, request: &Request) -> Result<Self, Failure> {
+        Self::new(desk, request, request.json()?).await
+    }
+
+    pub(super) async fn new(desk: &Desk, request: &Request, asked: Asked) -> Result<Self, Failure> {
+        if asked.login.is_empty() {
+            return Err(BadInput::field("login", "is required").into());
+        } else if asked.addresses.len() > MAX_ADDRESSES {
+            return Err(BadInput::field("addresses", format_args!("takes at most {MAX_ADDRESSES}")).into());
+        }
+        let (now, mut addresses) = (request.now.secs_f64(), Vec::new());
+        for text in asked.ip.iter().chain(&asked.addresses) {
+            let network =
+                address::parse_network(text.trim()).map_err(|error| BadInput::field("ip", error))?;
+            addresses.push(request.running.settings.rules.nat64.client(network.addr()));
+        }
+        let by = match (&*asked.by, request.user()) {
+            ("", user) => user,
+            (by, user) => format!("{by}, through {user}"),
+        };
+        Ok(Self {
+            login: canonical_login(&desk.lists, request, &asked.login).await?,
+            at: past_time("at", asked.at, now)?.unwrap_or(now),
+            since: past_time("since", asked.since, now)?,
+            addresses,
+            passes_hold: asked.passes_hold.unwrap_or(true),
+            by: truncate(&by, MAX_TEXT).into(),
+            reason: truncate(&asked.reason, MAX_TEXT).into(),
+        })
+    }
+
+    /// For a command that has read its login in another way.
+    pub(super) fn about(request: &Request, login: &str, reason: &str) -> Self {
+        Self {
+            login: login.into(),
+            at: request.now.secs_f64(),
+            since: None,
+            addresses: Vec::new(),
+            passes_hold: false,
+            by: truncate(&request.user(), MAX_TEXT).into(),
+            reason: truncate(reason, MAX_TEXT).into(),
+        }
+    }
+
+    pub(super) fn only_address(&self) -> Result<IpAddr, BadInput> {
+        match self.addresses[..] {
+            [address] => Ok(address),
+            _ => Err(BadInput::field("ip", "is required, and only one")),
+        }
+    }
+
+    /// `None` if the policy has no such action.
+    pub(super) async fn try_on_policy<T: DeserializeOwned>(
+        &self,
+        request: &Request,
+        action: &str,
+    ) -> Result<Option<T>, Failure> {
+        // Each has a deadline of its own, as one request may hold many accounts.
+        let mut lua = request.running.pool.lease(Timestamp::now(), Instant::now() + LONG_TIMEOUT).await?;
+        let answer: Option<Record<T>> = lua.call("account", (action, Record(self))).await?;
+        Ok(answer.map(|Record(answer)| answer))
+    }
+
+    pub(super) async fn carry_out(&self, request: &Request, action: &str) -> Result<bool, Failure> {
+        let missing = || {
+            Failure::not_found(format_args!("this policy has no action {action}; the standard policy has"))
+        };
+        self.try_on_policy(request, action).await?.ok_or_else(missing)
+    }
+
+    pub(super) fn to_action(&self, action: &str) -> Action {
+        Action {
+            t: self.at,
+            login: self.login.clone(),
+            action: action.into(),
+            by: self.by.clone(),
+            reason: self.reason.clone(),
+            since: self.since,
+            addresses: self.addresses.iter().take(RECORDED_ADDRESSES).map(IpAddr::to_string).collect(),
+        }
+    }
+
+    pub(super) fn log(&self, request: &Request, command: &str) {
+        let addresses: Vec<_> =
+            self.addresses.iter().take(RECORDED_ADDRESSES).map(IpAddr::to_string).collect();
+        request.log_change(format_args!(
+            "{command} login={} addresses=\"{}\" by={} reason={}",
+            Quoted(&self.login),
+            addresses.join(" "),
+            Quoted(&self.by),
+            Quoted(&self.reason)
+        ));
+    }
+}
+
+/// Puts actions into the accounts' timelines, here and in trackalert. Returns a warning if trackalert has not got them.
+pub(super) async fn record(desk: &Desk, request: &Request, actions: Vec<Action>) -> Option<String> {
+    let mut warning = None;
+    for some in actions.chunks(100) {
+        some.iter().for_each(|action| desk.activity.note_action(action.clone()));
+        let body: Value = json!({ "actions": some });
+        if warning.is_none()
+            && let Some(Err(failure)) =
+                trackalert::ask(desk, request, "noteActions", body, RECORD_TIMEOUT).await
+        {
+            warning = Some(format!("this is in force here, but trackalert has not heard of it: {failure}"));
+        }
+    }
+    warning.inspect(|warning| tracing::warn!("{}: {warning}", actions[0].action))
+}

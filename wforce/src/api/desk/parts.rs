@@ -1,0 +1,56 @@
+//! What the desk's commands work with.
+
+use std::sync::Arc;
+
+use tokio::sync::Mutex;
+use wforce_service::Failure;
+use wforce_toolkit::Toolkit;
+
+use crate::cluster::mesh::siblings::Siblings;
+use crate::cluster::nats::{self, ClusterSlot, Gathered};
+use crate::observe::activity::Responder;
+use crate::observe::activity::{Activity, Answer, Question};
+use crate::observe::events::Events;
+use crate::state::lists::Lists;
+use crate::state::store::Store;
+
+pub(crate) struct Desk {
+    pub lists: Arc<Lists>,
+    pub events: Arc<Events>,
+    pub siblings: Arc<Siblings>,
+    pub activity: Arc<Activity>,
+    pub cluster: ClusterSlot,
+    pub responder: Responder,
+    pub toolkit: Arc<Toolkit>,
+    pub store: Option<Arc<Store>>,
+    pub scan_turn: Mutex<()>,
+}
+
+impl Desk {
+    pub(super) async fn ask_all(&self, question: &Question) -> Gathered<Answer> {
+        nats::ask_all(&self.cluster, &self.responder, question).await
+    }
+
+    /// Counts are saved only now and then, and a crash must not undo a hold.
+    pub(super) async fn save_counts(&self) -> Result<(), Failure> {
+        self.with_store(Store::save_counts).await
+    }
+
+    pub(super) async fn with_store(&self, save: fn(&Store) -> std::io::Result<()>) -> Result<(), Failure> {
+        let Some(store) = self.store.clone() else { return Ok(()) };
+        let saved = tokio::task::spawn_blocking(move || save(&store)).await.map_err(Failure::internal)?;
+        saved.map_err(|cause| {
+            Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
+        })
+    }
+
+    /// Searches take turns, and run off the threads that answer logins. So together they take at most one core.
+    pub(super) async fn search<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Lists) -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        let _turn = self.scan_turn.lock().await;
+        let lists = self.lists.clone();
+        tokio::task::spawn_blocking(move || work(&lists)).await.map_err(Failure::internal)
+    }
+}

@@ -1,0 +1,36 @@
+//! This node's answers to the desks of the cluster, its own included.
+
+use std::sync::Arc;
+
+use wforce_model::Timestamp;
+
+use super::erasure::erase_unshared;
+use crate::observe::activity::Responder;
+use crate::observe::activity::{Answer, Question};
+use crate::observe::doctor::Checkup;
+use crate::observe::outlets::Outlets;
+
+pub(crate) fn responder(checkup: Arc<Checkup>) -> Responder {
+    Arc::new(move |question| {
+        let Outlets { activity, history, .. } = &*checkup.outlets;
+        match question {
+            Question::Overview => activity.overview(),
+            Question::Decisions { login, network } => {
+                activity.decisions(login.as_deref(), network.as_deref())
+            }
+            Question::Erase { login, keys } => Answer {
+                erased_notes: activity.forget(login) + history.forget(login),
+                erased_keys: checkup
+                    .service
+                    .running()
+                    .map_or(0, |running| erase_unshared(&running.settings, keys)),
+                ..Answer::default()
+            },
+            Question::Health => Answer { health: checkup.of_node(Timestamp::now()), ..Answer::default() },
+            Question::Refusals => activity.refusals(),
+            Question::History { first_day, end_day } => {
+                Answer { history: history.between(*first_day, *end_day), ..Answer::default() }
+            }
+        }
+    })
+}

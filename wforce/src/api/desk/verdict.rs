@@ -1,0 +1,172 @@
+//! Finds out what `allow` would answer, and until when, by trying it without effects at present and future times.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use wforce_lists::Color;
+use wforce_model::{Decision, KeyKind, Login, Timestamp};
+use wforce_script::{Error, Pretence};
+use wforce_service::Running;
+
+use crate::api::request::{Request, as_trial, pretending_engine};
+use crate::observe::activity::{Noted, rule_of};
+use crate::settings::Settings;
+use crate::state::lists::Lists;
+
+/// For one trial.
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+/// No client has either, as the first is set aside for benchmarks and the second is not assigned.
+const STAND_INS: [IpAddr; 2] =
+    [IpAddr::V4(Ipv4Addr::new(198, 19, 255, 254)), IpAddr::V6(Ipv6Addr::new(0x3000, 0, 0, 0, 0, 0, 0, 1))];
+
+/// Why `allow` may answer otherwise than a trial has.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Doubt {
+    /// The policy asks a service that a trial must leave alone.
+    OutsideService,
+    /// The policy counts the attempt, and then reads that count.
+    OwnCount,
+    /// Some kinds of login are being refused, and the kind of this one is not known.
+    KindOfLogin,
+    /// The last attempt was refused, and too little is known of it to try it again.
+    LastAttempt,
+}
+
+#[derive(Serialize)]
+pub(super) struct Verdict {
+    /// Empty for any other account.
+    pub login: String,
+    /// Empty for anywhere new.
+    pub remote: String,
+    pub status: i32,
+    rule: String,
+    until: Option<u64>,
+    attrs: BTreeMap<String, String>,
+    pub doubt: Option<Doubt>,
+}
+
+impl Verdict {
+    pub(super) fn is_sure_refusal(&self) -> bool {
+        self.status < 0 && self.doubt.is_none()
+    }
+}
+
+/// Lower is worse.
+pub(super) fn mildness(status: i32) -> (bool, bool) {
+    (status >= 0, status == 0)
+}
+
+pub(super) struct Trial<'a> {
+    lists: &'a Lists,
+    running: &'a Running<Settings>,
+    /// Whether the policy refuses any class of logins at present.
+    pub refuses_classes: bool,
+}
+
+impl<'a> Trial<'a> {
+    pub(super) fn new(lists: &'a Lists, request: &'a Request) -> Self {
+        Self { lists, running: &request.running, refuses_classes: false }
+    }
+
+    async fn at(&self, lt: &Login<'_>, secs: u64, pretence: Arc<Pretence>) -> Result<Decision, Error> {
+        let mut attempt = Login { t: Timestamp::from_secs(secs), ..as_trial(lt) };
+        attempt.attrs.single.push(("desk_lookup".into(), "1".into()));
+        let engine = pretending_engine(self.lists, self.running, TIMEOUT, pretence);
+        Ok(engine.allow_canonical(attempt).await?.decision)
+    }
+
+    async fn now(&self, lt: &Login<'_>) -> Result<(Decision, Option<Doubt>), Error> {
+        let pretence = Arc::new(Pretence::that_reads());
+        let decision = self.at(lt, lt.t.secs(), pretence.clone()).await?;
+        let doubt = if pretence.has_skipped_request() {
+            Some(Doubt::OutsideService)
+        } else {
+            (decision.status >= 0 && pretence.has_missed_own_write()).then_some(Doubt::OwnCount)
+        };
+        Ok((decision, doubt))
+    }
+
+    /// The first second at which the answer is milder, if no further attempt is made. `None` if time does not help.
+    async fn end_of(&self, lt: &Login<'_>, status: i32) -> Result<Option<u64>, Error> {
+        let settings = &self.running.settings;
+        let spans = settings
+            .databases
+            .values()
+            .map(|db| u64::from(db.window_secs.get()) * u64::from(db.windows.get()));
+        let (mut held, ja3) = (lt.t.secs(), lt.attrs.get(&settings.rules.ja3_attr));
+        let mut free = held + spans.max().unwrap_or(0) + 1;
+        while let Some(entry) =
+            self.lists[Color::Black].check(lt.remote, &lt.login, ja3, Timestamp::from_secs(free))
+        {
+            free = entry.expires.secs() + 1;
+        }
+        let is_milder = |later: Decision| mildness(later.status) > mildness(status);
+        if !is_milder(self.at(lt, free, Pretence::that_reads().into()).await?) {
+            return Ok(None);
+        }
+        // Nothing outside is in the way, then, so it need not be asked again.
+        while free - held > 1 {
+            let middle = held.midpoint(free);
+            if is_milder(self.at(lt, middle, Arc::default()).await?) {
+                free = middle;
+            } else {
+                held = middle;
+            }
+        }
+        Ok(Some(free))
+    }
+
+    /// An entry or a feed that happens to hold the stand-in says nothing about other addresses.
+    fn anywhere_new(&self, now: Timestamp) -> IpAddr {
+        let is_listed = |stand_in: IpAddr| {
+            let has = |color| self.lists[color].find(KeyKind::Ip, stand_in.into(), "", now).is_some();
+            Color::ALL.into_iter().any(has)
+                || self.running.settings.rules.feeds.iter().any(|feed| feed.addresses.contains(stand_in))
+        };
+        STAND_INS.into_iter().find(|stand_in| !is_listed(*stand_in)).unwrap_or(STAND_INS[0])
+    }
+
+    /// An empty login stands for any other account, and no address for anywhere new. The pair's last `refusal` is
+    /// tried again too, as its program or its TLS fingerprint may be the cause.
+    pub(super) async fn verdict(
+        &self,
+        login: &str,
+        remote: Option<IpAddr>,
+        refusal: Option<&Noted>,
+    ) -> Result<Verdict, Error> {
+        let now = Timestamp::now();
+        let mut lt = Login::bare(login, remote.unwrap_or_else(|| self.anywhere_new(now)), now);
+        let (mut decision, mut doubt) = self.now(&lt).await?;
+        if decision.status >= 0 {
+            if let Some(repeat) = refusal.and_then(|last| last.particulars.as_ref()?.added_to(&lt)) {
+                let (again, further_doubt) = self.now(&repeat).await?;
+                doubt = doubt.or(further_doubt);
+                if mildness(again.status) < mildness(decision.status) {
+                    (lt, decision, doubt) = (repeat, again, further_doubt);
+                }
+            } else if refusal.is_some() {
+                doubt = doubt.or(Some(Doubt::LastAttempt));
+            }
+        }
+        // Not even a repeat is sure of its class, as the password's tag is not kept.
+        let has_class = decision.attrs.iter().any(|(name, _)| name == "judged_by_class");
+        if decision.status >= 0 && has_class && self.refuses_classes {
+            doubt = doubt.or(Some(Doubt::KindOfLogin));
+        }
+        let until = if decision.status == 0 { None } else { self.end_of(&lt, decision.status).await? };
+        Ok(Verdict {
+            login: login.into(),
+            remote: remote.map(|remote| remote.to_string()).unwrap_or_default(),
+            status: decision.status,
+            rule: rule_of(&decision).into(),
+            until,
+            attrs: BTreeMap::from_iter(decision.attrs),
+            doubt,
+        })
+    }
+}

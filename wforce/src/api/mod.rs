@@ -1,0 +1,7 @@
+//! What the daemon answers over HTTP.
+
+pub(crate) mod commands;
+pub(crate) mod desk;
+pub(crate) mod dovecot_settings;
+pub(crate) mod forward_auth;
+pub(crate) mod request;

@@ -1,0 +1,136 @@
+//! How a request asks the engine.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use wforce_engine::{Engine, Lender};
+use wforce_model::{Body, Login, Subject, Timestamp};
+use wforce_script::{Error, Lease, Pretence};
+use wforce_service::{Failure, LONG_TIMEOUT, Running};
+
+use crate::settings::Settings;
+use crate::state::lists::Lists;
+
+pub(crate) type Request = wforce_service::Request<Settings>;
+
+/// Lends Lua states until `timeout` after the request's arrival.
+pub(crate) struct RequestLua<'a> {
+    request: &'a Request,
+    timeout: Duration,
+}
+
+impl Lender for RequestLua<'_> {
+    type Settings = Settings;
+
+    fn lend(&self, _: Timestamp) -> impl Future<Output = Result<Lease<'_, Settings>, Error>> + Send {
+        self.request.lua(self.timeout)
+    }
+}
+
+pub(crate) fn engine<'a>(
+    lists: &'a Lists,
+    request: &'a Request,
+    timeout: Duration,
+) -> Engine<'a, RequestLua<'a>> {
+    Engine {
+        rules: &request.running.settings.rules,
+        lists: &lists.both,
+        lua: RequestLua { request, timeout },
+    }
+}
+
+/// Whom the body names, with the login canonicalized.
+pub(crate) async fn subject(lists: &Lists, request: &Request) -> Result<Subject, Failure> {
+    let subject = Subject::read(&Body::parse(&Body::decode(&request.body))?)?;
+    canonical(lists, request, subject).await
+}
+
+/// The same, with an address behind NAT64 as the IPv4 address that it is counted under.
+pub(crate) async fn counted_subject(lists: &Lists, request: &Request) -> Result<Subject, Failure> {
+    let mut subject = subject(lists, request).await?;
+    if subject.network.prefix_len() == subject.network.max_prefix_len() {
+        subject.network = request.running.settings.rules.nat64.client(subject.network.addr()).into();
+    }
+    Ok(subject)
+}
+
+pub(crate) async fn canonical(
+    lists: &Lists,
+    request: &Request,
+    mut subject: Subject,
+) -> Result<Subject, Failure> {
+    if subject.has_login() {
+        subject.name = canonical_login(lists, request, &subject.name).await?;
+    }
+    Ok(subject)
+}
+
+pub(crate) async fn canonical_login(
+    lists: &Lists,
+    request: &Request,
+    login: &str,
+) -> Result<String, Failure> {
+    let mut login = Cow::Borrowed(login);
+    engine(lists, request, LONG_TIMEOUT).canonicalize(&mut login, request.now).await?;
+    Ok(login.into_owned())
+}
+
+/// Lends states that run at the attempt's own time, and not the request's.
+pub(crate) struct TimedLua<'a> {
+    running: &'a Running<Settings>,
+    deadline: Instant,
+    /// `None` unless it is a trial.
+    pretence: Option<Arc<Pretence>>,
+}
+
+impl Lender for TimedLua<'_> {
+    type Settings = Settings;
+
+    async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, Error> {
+        let mut lua = self.running.pool.lease(now, self.deadline).await?;
+        if let Some(pretence) = &self.pretence {
+            lua.pretend_as(now, pretence.clone());
+        }
+        Ok(lua)
+    }
+}
+
+pub(crate) type TimedEngine<'a> = Engine<'a, TimedLua<'a>>;
+
+pub(crate) fn timed_engine<'a>(
+    lists: &'a Lists,
+    running: &'a Running<Settings>,
+    timeout: Duration,
+) -> TimedEngine<'a> {
+    let lua = TimedLua { running, deadline: Instant::now() + timeout, pretence: None };
+    Engine { rules: &running.settings.rules, lists: &lists.both, lua }
+}
+
+/// Finds out what `allow` would answer. The policy writes nothing, and its look-ups on the network find nothing.
+pub(crate) fn trial_engine<'a>(
+    lists: &'a Lists,
+    running: &'a Running<Settings>,
+    timeout: Duration,
+) -> TimedEngine<'a> {
+    pretending_engine(lists, running, timeout, Arc::default())
+}
+
+/// The same, with what `pretence` allows.
+pub(crate) fn pretending_engine<'a>(
+    lists: &'a Lists,
+    running: &'a Running<Settings>,
+    timeout: Duration,
+    pretence: Arc<Pretence>,
+) -> TimedEngine<'a> {
+    let mut engine = timed_engine(lists, running, timeout);
+    engine.lua.pretence = Some(pretence);
+    engine
+}
+
+/// Tells the policy that its writes are dropped.
+pub(crate) fn as_trial<'a>(attempt: &Login<'a>) -> Login<'a> {
+    let mut attempt = attempt.clone();
+    attempt.attrs.single.push(("desk_trial".into(), "1".into()));
+    attempt
+}

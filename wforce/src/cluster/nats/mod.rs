@@ -1,0 +1,17 @@
+//! Membership of a cluster: the tasks that join the replica and the lists to the bus.
+
+mod counts;
+mod donors;
+mod lists;
+mod members;
+mod queries;
+mod report;
+mod roll;
+mod state;
+mod streams;
+mod tasks;
+
+pub(crate) use queries::{Gathered, Query, Responder, ask_all};
+pub(crate) use report::{ClusterMetrics, as_json, as_text};
+pub(crate) use state::{Cluster, ClusterSlot};
+pub(crate) use tasks::start;

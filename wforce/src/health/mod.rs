@@ -1,9 +1,0 @@
-//! What is wrong with a node and its login services, in words for an administrator.
-
-mod findings;
-mod report;
-mod services;
-
-pub(crate) use self::findings::{of_feed, of_lost_bus, of_settings, of_shedding, of_silent_node, of_skew};
-pub(crate) use self::report::{Attack, FeedState, Report};
-pub(crate) use self::services::{LoginService, LoginServices};

@@ -1,0 +1,120 @@
+//! What one node's desk asks the others, and their answers. These are formats on the bus.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::actions::Action;
+use super::recent::Noted;
+use crate::cluster::nats;
+use crate::observe::health::Report;
+use crate::observe::history::Span;
+use crate::observe::refused_classes::RefusedClass;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Question {
+    Overview,
+    Decisions {
+        login: Option<String>,
+        network: Option<String>,
+    },
+    /// Forget what is not shared of this login. `keys` are its other keys in the databases.
+    Erase {
+        login: String,
+        keys: Vec<String>,
+    },
+    Health,
+    Refusals,
+    /// Days since 1970, the last one excluded.
+    History {
+        first_day: u64,
+        end_day: u64,
+    },
+}
+
+impl nats::Query for Question {
+    type Answer = Answer;
+
+    fn timeout(&self) -> Duration {
+        // An erasure may have to look at every key.
+        Duration::from_secs(if matches!(self, Self::Erase { .. }) { 30 } else { 1 })
+    }
+}
+
+pub(crate) type Responder = nats::Responder<Question>;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Answer {
+    /// The start of each step, and the answers in it.
+    pub series: Vec<(u64, Tally)>,
+    pub top_secs: u64,
+    pub leaders: TopLists,
+    pub decisions: Vec<Noted>,
+    pub refused_classes: Vec<RefusedClass>,
+    pub actions: Vec<Action>,
+    pub erased_notes: usize,
+    pub erased_keys: usize,
+    pub health: Report,
+    pub history: Span,
+}
+
+/// How many logins got each kind of answer.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(from = "[u64; 3]", into = "[u64; 3]")]
+pub(crate) struct Tally {
+    pub allowed: u64,
+    pub delayed: u64,
+    pub refused: u64,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.allowed += other.allowed;
+        self.delayed += other.delayed;
+        self.refused += other.refused;
+    }
+
+    pub(super) fn since(self, earlier: Self) -> Self {
+        Self {
+            allowed: self.allowed.saturating_sub(earlier.allowed),
+            delayed: self.delayed.saturating_sub(earlier.delayed),
+            refused: self.refused.saturating_sub(earlier.refused),
+        }
+    }
+}
+
+impl From<[u64; 3]> for Tally {
+    fn from([allowed, delayed, refused]: [u64; 3]) -> Self {
+        Self { allowed, delayed, refused }
+    }
+}
+
+impl From<Tally> for [u64; 3] {
+    fn from(tally: Tally) -> Self {
+        [tally.allowed, tally.delayed, tally.refused]
+    }
+}
+
+/// Names and their counts, most first.
+pub(crate) type TopList = Vec<(String, u64)>;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(from = "[TopList; 3]", into = "[TopList; 3]")]
+pub(crate) struct TopLists {
+    pub rules: TopList,
+    pub addresses: TopList,
+    pub logins: TopList,
+}
+
+impl From<[TopList; 3]> for TopLists {
+    fn from([rules, addresses, logins]: [TopList; 3]) -> Self {
+        Self { rules, addresses, logins }
+    }
+}
+
+impl From<TopLists> for [TopList; 3] {
+    fn from(lists: TopLists) -> Self {
+        [lists.rules, lists.addresses, lists.logins]
+    }
+}

@@ -1,0 +1,47 @@
+//! Passes what happens at this node on to whoever wants it.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use wforce_model::{Event, EventKind};
+use wforce_service::Service;
+use wforce_toolkit::Toolkit;
+
+use crate::cluster::nats::ClusterSlot;
+use crate::settings::Settings;
+
+pub(crate) struct Events {
+    service: Arc<Service<Settings>>,
+    toolkit: Arc<Toolkit>,
+    cluster: ClusterSlot,
+}
+
+fn bus_wants(settings: &Settings, kind: EventKind, status: i32) -> bool {
+    settings.toolkit.membership.as_ref().is_some_and(|membership| membership.events.wants(kind, status))
+}
+
+impl Events {
+    pub(crate) fn new(service: Arc<Service<Settings>>, toolkit: Arc<Toolkit>, cluster: ClusterSlot) -> Self {
+        Self { service, toolkit, cluster }
+    }
+
+    pub(crate) fn are_wanted(settings: &Settings, kind: EventKind, status: i32) -> bool {
+        settings.toolkit.webhooks.wants(kind, status) || bus_wants(settings, kind, status)
+    }
+
+    /// Never waits.
+    pub(crate) fn publish(&self, event: &Event<'_>) {
+        let (kind, status) = (event.kind(), event.status());
+        let Some(running) = self.service.running() else { return };
+        if !Self::are_wanted(&running.settings, kind, status) {
+            return;
+        }
+        let json = Bytes::from(event.to_json().into_boxed_slice());
+        self.toolkit.webhooks.send(kind, status, &json);
+        if let Some(cluster) = self.cluster.get()
+            && bus_wants(&running.settings, kind, status)
+        {
+            cluster.publish(event, json);
+        }
+    }
+}

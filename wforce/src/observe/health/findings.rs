@@ -1,0 +1,94 @@
+//! Findings about a node itself.
+
+use wforce_lists::{ByColor, Color, List};
+
+use super::report::Finding;
+use crate::settings::Settings;
+use crate::state::feeds::FeedState;
+
+/// Further apart, two machines disagree about a good part of a short window.
+const MAX_SKEW_SECS: u64 = 30;
+
+fn is_nearly_full(len: usize, max_len: usize) -> bool {
+    len as f64 >= 0.9 * max_len as f64
+}
+
+pub(crate) fn of_settings(settings: &Settings, lists: &ByColor<List>) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    if settings.policy.test_mode {
+        let problem =
+            "Test mode is on, for the site or for a domain, so guessers there are not refused.".into();
+        let advice = "When the log's \"Test mode\" lines look right, remove testMode from the configuration and reload.";
+        findings.push(Finding::new("test_mode", "", problem, advice));
+    }
+    if !settings.policy.implicitly_whitelisted.is_empty() {
+        let exempt = settings.policy.implicitly_whitelisted.join(", ");
+        let problem =
+            format!("These are whitelisted by default, so their guesses are never stopped: {exempt}.");
+        let advice = "Add config.loadWhitelists({ ip_wl = {}, login_wl = {} }) to the configuration, with only what \
+                      you trust in the two lists, and reload.";
+        findings.push(Finding::new("implicit_whitelist", "", problem, advice));
+    }
+    for (name, database) in &settings.databases {
+        let (len, max_len) = (database.db.counts.len(), database.max_keys);
+        if is_nearly_full(len, max_len) {
+            let problem = format!(
+                "The database {name} is full or nearly so, with {len} of {max_len} keys. A full one forgets counts early."
+            );
+            let advice = "Raise its size with twSetMaxSize or smart.max_accounts, or leave it to the memory budget: see the sizing guide.";
+            findings.push(Finding::new("database_full", name, problem, advice));
+        }
+    }
+    for color in Color::ALL {
+        let (name, len, max_len) = (color.name(), lists[color].len(), settings.max_list_len());
+        if is_nearly_full(len, max_len) {
+            let problem = format!(
+                "The {name} is full or nearly so, with {len} of {max_len} entries. A full one drops entries early."
+            );
+            let advice = "Raise setMaxListSize, or keep a large public list as a feed with addFeed.";
+            findings.push(Finding::new("list_full", name, problem, advice));
+        }
+    }
+    findings
+}
+
+/// `losers` are the databases that have lately lost keys to the budget.
+pub(crate) fn of_shedding(losers: &[String]) -> Option<Finding> {
+    let problem = format!(
+        "The memory budget is used up, so the oldest keys of {} are forgotten early.",
+        losers.join(", ")
+    );
+    let advice = "During a large attack that is by design. If it lasts, give the node more memory, or raise setMemoryBudget.";
+    (!losers.is_empty()).then(|| Finding::new("memory_short", "", problem, advice))
+}
+
+pub(crate) fn of_feed(FeedState { name, entries, failure, .. }: &FeedState) -> Option<Finding> {
+    let effect =
+        if *entries == 0 { "refuses nobody".into() } else { format!("keeps its {entries} old entries") };
+    let problem = format!("The feed {name} is failing, and {effect}: {}.", failure.as_ref()?);
+    let advice = "Check that this machine can fetch the feed's URL, and that its publisher has not moved it.";
+    Some(Finding::new("feed_failing", name, problem, advice))
+}
+
+/// `ahead_secs` is how far the other's clock is ahead of this node's.
+pub(crate) fn of_skew(other: &str, ahead_secs: i64) -> Option<Finding> {
+    let (seconds, direction) =
+        (ahead_secs.unsigned_abs(), if ahead_secs > 0 { "ahead of" } else { "behind" });
+    let problem = format!("The clock of {other} is {seconds} seconds {direction} this node's.");
+    let advice =
+        "Run a time service such as chrony on both machines; timedatectl shows whether one is running.";
+    (seconds > MAX_SKEW_SECS).then(|| Finding::new("clock_off", other, problem, advice))
+}
+
+pub(crate) fn of_silent_node(node: &str) -> Finding {
+    let problem = format!("The node {node} does not answer.");
+    let advice = "Check that wforce runs there and reaches NATS, and that it is not an older version. If it is gone \
+                  for good, run wforce retire with its name.";
+    Finding { node: node.into(), ..Finding::new("node_silent", node, problem, advice) }
+}
+
+pub(crate) fn of_lost_bus() -> Finding {
+    let problem =
+        "This node cannot reach NATS. Its counts, bans and unblocks reach no other node until it can.".into();
+    Finding::new("bus_unreachable", "", problem, "Check that NATS runs. wforce's log names the error.")
+}

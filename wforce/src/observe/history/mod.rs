@@ -1,0 +1,189 @@
+//! Thirteen months of this node's totals. Days are those of UTC.
+
+mod file;
+mod totals;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use wforce_model::text::truncate;
+use wforce_model::{Login, Timestamp};
+use wforce_service::StateDir;
+use wforce_supervision::Outage;
+
+pub(crate) use self::totals::{Counts, Outcomes, Span, largest};
+use crate::observe::leaders::{Leaders, subscriber_text};
+
+pub(crate) const KEPT_DAYS: u64 = 397;
+pub(crate) const DAY_SECS: u64 = 86_400;
+const SHARDS: usize = 16;
+const MAX_SERVICE_NAME: usize = 24;
+/// More are followed while a day lasts, since a late starter must be able to catch up.
+const LEADERS_OF_TODAY: usize = 500;
+const LEADERS: usize = 20;
+const GATHER_PERIOD: Duration = Duration::from_secs(60);
+const GATHERINGS_BETWEEN_SAVES: u32 = 5;
+
+/// Has a cache line to itself.
+#[derive(Default)]
+#[repr(align(128))]
+struct Shard(Mutex<Span>);
+
+pub(crate) struct History {
+    /// What has not been gathered into a day yet. Each thread writes to one.
+    fresh: [Shard; SHARDS],
+    addresses: Leaders,
+    accounts: Leaders,
+    days: Mutex<BTreeMap<u64, Span>>,
+    is_unsaved: AtomicBool,
+    folder: OnceLock<Arc<StateDir>>,
+    outage: Outage,
+}
+
+fn service_of<'a>(attempt: &'a Login<'_>) -> &'a str {
+    if attempt.protocol.is_empty() { "(not given)" } else { truncate(&attempt.protocol, MAX_SERVICE_NAME) }
+}
+
+impl History {
+    pub(crate) fn new() -> Self {
+        Self {
+            fresh: Default::default(),
+            addresses: Leaders::default(),
+            accounts: Leaders::default(),
+            days: Mutex::default(),
+            is_unsaved: false.into(),
+            folder: OnceLock::new(),
+            outage: Outage::of("saving the history"),
+        }
+    }
+
+    pub(crate) fn load(&self, folder: Arc<StateDir>) -> std::io::Result<()> {
+        *self.days.lock() = file::load(self.folder.get_or_init(|| folder))?;
+        Ok(())
+    }
+
+    fn shard(&self) -> &Mutex<Span> {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static SHARD: usize = THREADS.fetch_add(1, Relaxed) % SHARDS);
+        &self.fresh[SHARD.with(|shard| *shard)].0
+    }
+
+    /// For a refusal or a delay.
+    pub(crate) fn note_answer(&self, attempt: &Login<'_>, status: i32, rule: &str) {
+        let outcomes =
+            Outcomes { delayed: (status > 0).into(), refused: (status < 0).into(), ..Outcomes::default() };
+        let mut fresh = self.shard().lock();
+        fresh.count(attempt.t.secs() / 3600, service_of(attempt), outcomes);
+        fresh.count_rule(rule, 1);
+    }
+
+    pub(crate) fn note_report(&self, attempt: &Login<'_>, country: Option<&str>) {
+        let outcomes = Outcomes {
+            good: attempt.success.into(),
+            failed: (!attempt.success).into(),
+            ..Outcomes::default()
+        };
+        let mut fresh = self.shard().lock();
+        fresh.count(attempt.t.secs() / 3600, service_of(attempt), outcomes);
+        country.inspect(|country| fresh.count_country(country, 1));
+        drop(fresh);
+        if !attempt.success {
+            self.addresses.count_address(attempt.remote);
+            if !attempt.login.is_empty() {
+                self.accounts.count(attempt.login.as_bytes());
+            }
+        }
+    }
+
+    fn gather(&self, now: Timestamp) {
+        let mut fresh = Span::default();
+        self.fresh.iter().for_each(|Shard(shard)| fresh.add(&std::mem::take(&mut *shard.lock())));
+        let Some(&last_hour) = fresh.hours.keys().next_back() else { return };
+        let top = |leaders: &Leaders, text: fn(&[u8]) -> String| {
+            leaders.take_top(LEADERS_OF_TODAY).into_iter().map(|(name, count)| (text(&name), count)).collect()
+        };
+        fresh.addresses = top(&self.addresses, subscriber_text);
+        fresh.accounts = top(&self.accounts, |name| String::from_utf8_lossy(name).into());
+
+        let mut days = self.days.lock();
+        for (hour, outcomes) in std::mem::take(&mut fresh.hours) {
+            days.entry(hour / 24).or_default().hours.entry(hour).or_default().add(outcomes);
+        }
+        days.entry(last_hour / 24).or_default().add(&fresh);
+        // By their number and not their age, so that a clock that jumps ahead cannot wipe them out.
+        while days.len() as u64 > KEPT_DAYS {
+            days.pop_first();
+        }
+        for (day, span) in days.iter_mut() {
+            span.keep_leaders(if *day == now.secs() / DAY_SECS { LEADERS_OF_TODAY } else { LEADERS });
+        }
+        self.is_unsaved.store(true, Relaxed);
+    }
+
+    pub(crate) fn between(&self, first_day: u64, end_day: u64) -> Span {
+        self.gather(Timestamp::now());
+        let mut span = Span::default();
+        self.days.lock().range(first_day..end_day.max(first_day)).for_each(|(_, day)| span.add(day));
+        span.keep_leaders(2 * LEADERS);
+        span
+    }
+
+    /// The median over the busy hours of the last week, this one left out.
+    pub(crate) fn usual_refusals_an_hour(&self, now: Timestamp) -> u64 {
+        let days = self.days.lock();
+        let week = days.range((now.secs() / DAY_SECS).saturating_sub(7)..);
+        let hours = week.flat_map(|(_, day)| day.hours.range(..now.secs() / 3600));
+        let mut refusals: Vec<_> = hours.map(|(_, outcomes)| outcomes.refused).collect();
+        refusals.sort_unstable();
+        refusals.get(refusals.len() / 2).copied().unwrap_or(0)
+    }
+
+    /// Returns on how many days the login was among the leaders.
+    pub(crate) fn forget(&self, login: &str) -> usize {
+        self.gather(Timestamp::now());
+        let days = self.days.lock().values_mut().filter_map(|day| day.accounts.remove(login)).count();
+        self.is_unsaved.fetch_or(days > 0, Relaxed);
+        self.save();
+        days
+    }
+
+    /// A failure is logged here.
+    pub(crate) fn save(&self) {
+        self.gather(Timestamp::now());
+        let days = self.days.lock();
+        if let Some(folder) = self.folder.get().filter(|_| self.is_unsaved.swap(false, Relaxed)) {
+            let saved = file::save(folder, &days);
+            self.is_unsaved.fetch_or(saved.is_err(), Relaxed);
+            self.outage.note(&saved);
+        }
+    }
+
+    /// Never returns.
+    pub(crate) fn keep(&self) {
+        loop {
+            for _ in 0..GATHERINGS_BETWEEN_SAVES {
+                std::thread::sleep(GATHER_PERIOD);
+                self.gather(Timestamp::now());
+            }
+            self.save();
+        }
+    }
+}
+
+#[test]
+fn the_store_is_bounded_in_days_and_in_leaders() {
+    let history = History::new();
+    for day in 0..KEPT_DAYS + 3 {
+        let now = Timestamp::from_secs(day * DAY_SECS);
+        for n in 0..30 {
+            history.note_report(&Login::bare(&format!("user{n}"), [192, 0, 2, n].into(), now), Some("NL"));
+        }
+        history.gather(now);
+    }
+    assert_eq!(history.days.lock()[&3].accounts.len(), LEADERS);
+    let all = history.between(0, 1000);
+    assert_eq!((all.hours.len() as u64, all.countries["NL"]), (KEPT_DAYS, 30 * KEPT_DAYS));
+}

@@ -1,0 +1,16 @@
+//! What has happened at this node, and who is told: the desk, the doctor, the log, events and metrics.
+
+pub(crate) mod activity;
+pub(crate) mod doctor;
+pub(crate) mod events;
+pub(crate) mod health;
+pub(crate) mod history;
+pub(crate) mod leaders;
+pub(crate) mod list_changes;
+pub(crate) mod log_lines;
+pub(crate) mod metrics;
+pub(crate) mod notices;
+pub(crate) mod outlets;
+pub(crate) mod refused_classes;
+pub(crate) mod sinks;
+pub(crate) mod witnessed;

@@ -1,0 +1,68 @@
+//! Tells people when an attack or one of the doctor's findings starts or ends. One node does so for a cluster.
+
+mod changes;
+mod digest;
+mod notifier;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use prometheus::IntGaugeVec;
+use serde_json::json;
+use wforce_model::{Event, Timestamp};
+use wforce_service::logging::NOTICE;
+
+use self::changes::Ongoing;
+use self::digest::Digest;
+use crate::observe::activity::Responder;
+use crate::observe::doctor::{self, Checkup};
+use crate::observe::notices::notifier::Notice;
+
+const PERIOD: Duration = Duration::from_secs(5);
+
+/// Never returns.
+pub(crate) async fn keep_telling(checkup: Arc<Checkup>, responder: Responder) {
+    let findings = checkup.service.metrics.gauges(
+        "health_findings",
+        "What the doctor finds, on the node that gives notice",
+        &["id"],
+    );
+    let (mut ongoing, mut digests) = (Ongoing::default(), Vec::<Digest>::new());
+    loop {
+        tokio::time::sleep(PERIOD).await;
+        let notices = check(&checkup, &responder, &mut ongoing, &findings).await;
+        let Some(running) = checkup.service.running() else { continue };
+        let notifiers = &running.settings.notifiers;
+        digests.retain(|digest| notifiers.contains(&digest.notifier));
+        for notifier in notifiers {
+            if !digests.iter().any(|digest| digest.notifier == *notifier) {
+                digests.push(Digest::new(notifier.clone()));
+            }
+        }
+        for notice in &notices {
+            tracing::info!(target: NOTICE, "notice: {} {}", notice.id, notice.line());
+            checkup.outlets.events.publish(&Event::Notice(&json!(notice)));
+            digests.iter_mut().for_each(|digest| digest.add(notice));
+        }
+        let client = checkup.outlets.toolkit.webhooks.client(&running.settings.toolkit.webhooks.tls);
+        join_all(digests.iter_mut().map(|digest| digest.send_if_due(&client))).await;
+    }
+}
+
+async fn check(
+    checkup: &Checkup,
+    responder: &Responder,
+    ongoing: &mut Ongoing,
+    findings: &IntGaugeVec,
+) -> Vec<Notice> {
+    if checkup.cluster.get().is_some_and(|cluster| !cluster.gives_notice()) {
+        *ongoing = Ongoing::default();
+        findings.reset();
+        return Vec::new();
+    }
+    let (report, silent) = doctor::of_cluster(&checkup.cluster, responder).await;
+    findings.reset();
+    report.findings.iter().for_each(|finding| findings.with_label_values(&[&finding.id]).inc());
+    ongoing.update(report, &silent, Timestamp::now().secs())
+}

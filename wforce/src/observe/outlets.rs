@@ -1,0 +1,63 @@
+//! Takes what the engine has decided to the desk, the log, the events and the sinks. Nothing here waits for them.
+
+use std::sync::Arc;
+
+use wforce_engine::Decided;
+use wforce_model::{Event, EventKind, Login};
+use wforce_service::logging;
+use wforce_toolkit::Toolkit;
+
+use crate::observe::activity::{Activity, short_rule_of};
+use crate::observe::events::Events;
+use crate::observe::health::LoginServices;
+use crate::observe::history::History;
+use crate::observe::log_lines;
+use crate::observe::sinks::Sinks;
+use crate::observe::witnessed::Witnessed;
+use crate::settings::Settings;
+
+pub(crate) struct Outlets {
+    pub activity: Arc<Activity>,
+    pub events: Arc<Events>,
+    pub history: History,
+    pub services: LoginServices,
+    pub sinks: Arc<Sinks>,
+    pub toolkit: Arc<Toolkit>,
+    pub witnessed: Witnessed,
+}
+
+impl Outlets {
+    pub(crate) async fn pass_on_decision(&self, settings: &Settings, decided: &mut Decided<'_>) {
+        self.activity.note_decision(decided);
+        let Decided { attempt, decision, .. } = decided;
+        if decision.status != 0 {
+            self.history.note_answer(attempt, decision.status, short_rule_of(decision));
+        }
+        let is_logged = decision.status != 0 || settings.logs_every_allow;
+        if is_logged || Events::are_wanted(settings, EventKind::Allow, decision.status) {
+            self.toolkit.describe_device_briefly(attempt).await;
+            self.events.publish(&Event::Allow(attempt, decision));
+        }
+        if is_logged {
+            log_lines::allow(attempt, decision);
+        }
+    }
+
+    pub(crate) async fn pass_on_report(&self, settings: &Settings, attempt: &mut Login<'_>) {
+        let mut country = None;
+        if !attempt.success {
+            self.activity.note_failure(attempt);
+            country = settings.toolkit.country(attempt.remote);
+        }
+        self.history.note_report(attempt, country.as_deref());
+        let is_logged = logging::is_verbose();
+        if is_logged || !settings.sinks.is_empty() || Events::are_wanted(settings, EventKind::Report, 0) {
+            self.toolkit.describe_device_briefly(attempt).await;
+            self.events.publish(&Event::Report(attempt));
+            self.sinks.send(&settings.sinks, &Event::Report(attempt));
+        }
+        if is_logged {
+            log_lines::report(attempt);
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Loads the state folder, and keeps it up to date.
+
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, MutexGuard};
+use prometheus::IntCounter;
+use wforce_replica::Replica;
+use wforce_service::{Service, StateDir};
+use wforce_supervision::{Outage, supervise};
+
+use super::counts_file::CountsFile;
+use super::lists_file::ListsFile;
+use crate::settings::Settings;
+use crate::state::lists::Lists;
+
+/// Half of the ten seconds that a crash may cost, which leaves the other half for the writing.
+const SAVE_PERIOD: Duration = Duration::from_secs(5);
+/// A rewrite that fails has usually filled the disk on its way.
+const PAUSE_AFTER_FAILED_REWRITE: Duration = Duration::from_secs(300);
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+
+pub(crate) struct Store {
+    service: Arc<Service<Settings>>,
+    lists: Arc<Lists>,
+    counts_file: Mutex<CountsFile>,
+    lists_file: Mutex<ListsFile>,
+    counts_outage: Outage,
+    lists_outage: Outage,
+    failures: IntCounter,
+}
+
+impl Store {
+    pub(crate) fn load(
+        folder: Arc<StateDir>,
+        service: Arc<Service<Settings>>,
+        lists: Arc<Lists>,
+        replica: Option<Arc<Replica>>,
+        failures: IntCounter,
+    ) -> io::Result<Arc<Self>> {
+        let settings = service.running().map(|running| running.settings.clone()).unwrap_or_default();
+        let counts_file = Mutex::new(CountsFile::load(folder.clone(), &settings, replica)?);
+        let lists_file = Mutex::new(ListsFile::load(folder, &lists)?);
+        lists.unsaved.set_enabled(true);
+        Ok(Arc::new(Self {
+            service,
+            lists,
+            counts_file,
+            lists_file,
+            counts_outage: Outage::of("saving the counts"),
+            lists_outage: Outage::of("saving the lists"),
+            failures,
+        }))
+    }
+
+    pub(crate) fn keep_saving(self: &Arc<Self>) -> io::Result<()> {
+        let store = self.clone();
+        supervise::thread("saving counts", move || store.keep_saving_counts())?;
+        let store = self.clone();
+        supervise::thread("saving lists", move || {
+            loop {
+                if store.save_lists().is_ok() {
+                    store.service.outside.block_on(store.lists.unsaved.has_work());
+                } else {
+                    std::thread::sleep(RETRY_PAUSE);
+                }
+            }
+        })
+    }
+
+    /// Never returns.
+    fn keep_saving_counts(&self) {
+        let mut no_rewrite_before = Instant::now();
+        loop {
+            let next_save = Instant::now() + SAVE_PERIOD;
+            if Instant::now() >= no_rewrite_before
+                && let Err(error) = self.rewrite_counts(Some(next_save), CountsFile::is_due_for_rewrite)
+            {
+                tracing::warn!(
+                    "changes are still added to the counts' file, but it cannot be shortened: {error}"
+                );
+                no_rewrite_before = Instant::now() + PAUSE_AFTER_FAILED_REWRITE;
+            }
+            std::thread::sleep(next_save.saturating_duration_since(Instant::now()));
+            let _ = self.save_counts();
+        }
+    }
+
+    /// Goes on with a rewrite, or begins one if that is wanted. Others can save meanwhile.
+    fn rewrite_counts(
+        &self,
+        until: Option<Instant>,
+        is_wanted: fn(&CountsFile, &Settings) -> bool,
+    ) -> io::Result<()> {
+        let mut file = self.counts_file.lock();
+        let mut is_first = true;
+        while let Some(running) =
+            self.service.running().filter(|_| until.is_none_or(|until| Instant::now() < until))
+        {
+            if !(file.is_rewriting() || is_first && is_wanted(&file, &running.settings)) {
+                break;
+            }
+            is_first = false;
+            file.step_rewrite(&running.settings)?;
+            MutexGuard::bump(&mut file);
+        }
+        Ok(())
+    }
+
+    /// For a stop.
+    pub(crate) fn save_all(&self) -> io::Result<()> {
+        let saved = self.save_lists().and(self.save_counts());
+        let running = self.service.running();
+        if running.is_some_and(|running| self.counts_file.lock().is_quickly_tidied(&running.settings)) {
+            // The next start is quicker for it, and nothing is lost if it fails.
+            let _ = self.rewrite_counts(None, |_, _| true);
+        }
+        saved
+    }
+
+    /// So that what was erased leaves the file now, and not at its next rewrite.
+    pub(crate) fn save_counts_afresh(&self) -> io::Result<()> {
+        self.save_counts()?;
+        // One that is under way may have copied it already.
+        self.rewrite_counts(None, |_, _| false)?;
+        self.rewrite_counts(None, |_, _| true)
+    }
+
+    /// A failure is logged here.
+    pub(crate) fn save_counts(&self) -> io::Result<()> {
+        let Some(running) = self.service.running() else { return Ok(()) };
+        let outcome = self.counts_file.lock().save(&running.settings);
+        self.note(&self.counts_outage, &outcome);
+        outcome
+    }
+
+    fn save_lists(&self) -> io::Result<()> {
+        let mut file = self.lists_file.lock();
+        let batch = self.lists.unsaved.take();
+        let outcome = file.save(&self.lists, &batch);
+        self.note(&self.lists_outage, &outcome);
+        self.lists.unsaved.finish(batch, outcome.as_ref().err());
+        outcome
+    }
+
+    fn note(&self, outage: &Outage, outcome: &io::Result<()>) {
+        outage.note(outcome);
+        if outcome.is_err() {
+            self.failures.inc();
+        }
+    }
+}
