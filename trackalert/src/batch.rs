@@ -21,13 +21,8 @@ pub(crate) fn account_name(login: &str) -> String {
     String::from_utf8_lossy(&shorten(login.as_bytes(), wforce_model::Key::MAX_LEN)).into()
 }
 
-/// One IPv6 subscriber has at least a /64.
 pub(crate) fn subscriber(remote: IpAddr) -> String {
-    if remote.is_ipv4() {
-        address::to_text(remote)
-    } else {
-        address::network_to_text(address::network_of(remote, 64))
-    }
+    address::shortest_text(address::subscriber(remote))
 }
 
 /// A report, and what the policy sees in it.

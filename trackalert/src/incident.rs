@@ -16,7 +16,7 @@ const MAX_ALERTS: usize = 16;
 
 /// As the standard policy names a network.
 pub(crate) fn network_name(remote: IpAddr) -> String {
-    address::network_to_text(address::network_of(remote, if remote.is_ipv4() { 24 } else { 48 }))
+    address::network_to_text(address::network_around(remote))
 }
 
 /// Whether the thief behind `alert` may also be behind `other`. A link's "this was me" proves nothing, as the thief

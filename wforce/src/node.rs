@@ -33,6 +33,7 @@ use crate::observe::outlets::Outlets;
 use crate::observe::refused_classes::RefusedClasses;
 use crate::observe::sinks::Sinks;
 use crate::observe::witnessed::Witnessed;
+use crate::settings::databases::Databases;
 use crate::settings::{Library, Settings};
 use crate::state::eviction::Shedding;
 use crate::state::feeds::Feeds;
@@ -192,8 +193,10 @@ impl Daemon for Node {
             self.cluster.clone(),
             library,
         );
-        lua::databases::register(library);
-        lua::counts::register(&self.siblings, library);
+        let databases = Databases::new(self.siblings.clone());
+        lua::standard::register(&databases, library);
+        lua::databases::register(&databases, library);
+        lua::counts::register(library);
         lua::values::register(library);
         lua::classes::register(&self.refused_classes, library);
         lua::lists::register(&self.lists, library);
@@ -220,7 +223,7 @@ impl Daemon for Node {
     fn apply(self: &Arc<Self>, settings: &Settings) -> Result<(), String> {
         self.siblings.apply(settings)?;
         for database in settings.databases.values() {
-            database.db.apply(database, settings.accuracy);
+            database.apply(settings.accuracy);
         }
         self.lists.apply(settings);
         if self.service.flags.is_offline {
@@ -288,7 +291,6 @@ impl Daemon for Node {
         let desk = Desk {
             lists: self.lists.clone(),
             events: events.clone(),
-            siblings: self.siblings.clone(),
             activity: activity.clone(),
             cluster: self.cluster.clone(),
             responder: self.responder(),

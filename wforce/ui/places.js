@@ -45,13 +45,13 @@ async function forget(login, network, report) {
 /** @type {(account: Account, report: Report | null) => HTMLElement} Without `report`, it has no buttons. */
 export function placesCard({ login, places, place_count }, report) {
   const rows = places.map(({ network, since }) => [
-    addressLink(network), since === null ? "From the start, or for over a month" : time(since),
+    addressLink(network), since === null ? "From before wforce kept dates" : time(since),
     report && button("Forget", () => forget(login, network, report),
       { class: "small", "aria-label": `Forget ${network}` }),
   ]);
   const unnamed = place_count - places.length;
   return card("Familiar places", "The networks that wforce takes for the owner's",
     rows.length > 0 && table(["Network", "Familiar since", ""], rows, ROWS), place_count === 0 && empty("None."),
-    unnamed > 0 && hint(`${plural(unnamed, "familiar place")} cannot be named. wforce keeps places as hashes, ` +
-      "and can name only those that are still in the account's history."));
+    unnamed > 0 && hint(`${plural(unnamed, "familiar place")} cannot be named until the account logs in there again, ` +
+      "as wforce has only a hash of each."));
 }

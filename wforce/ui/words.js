@@ -29,7 +29,6 @@ const RULES = new Map(Object.entries({
   strangerGuessesPerIP: "The address guessed too many passwords within a day",
   strangerGuessesPerNetwork: "The address's network guessed too many passwords within a day",
   familiarGuesses: "Too many wrong passwords from one of the account's usual places within a day",
-  strangerSurge: "Many accounts are under attack, so logins from unfamiliar places wait",
   repeatedFailures: "Too many failed logins to the account that may each have been a new password",
   parallelGuesses: "Too many passwords for the account at the same moment",
   parallelStrangers: "Many logins at the same moment from a network that is new to their accounts",

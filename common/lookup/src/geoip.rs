@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::IpAddr;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
 use maxminddb::{PathElement, Reader, WithinOptions};
@@ -128,6 +129,16 @@ impl GeoDb {
             _ => ["isp", "autonomous_system_organization", "as_name"].into_iter().find_map(in_record),
         }
         .unwrap_or_default()
+    }
+
+    /// The AS number. A database that has only the provider's name gives a number made of that.
+    pub fn provider(&self, address: IpAddr) -> Option<NonZeroU32> {
+        let name = "autonomous_system_number";
+        let number = self.value(address, &[name]).or_else(|| self.value(address, &["traits", name]));
+        let of_name = || {
+            Some(self.isp(address)).filter(|isp| !isp.is_empty()).map(|isp| crc32fast::hash(isp.as_bytes()))
+        };
+        number.or_else(of_name).and_then(NonZeroU32::new)
     }
 
     pub fn place(&self, address: IpAddr) -> Place {

@@ -80,6 +80,21 @@ pub fn network_of(address: IpAddr, bits: u8) -> IpNet {
     IpNet::new(address, bits).map_or_else(|_| address.into(), |network| network.trunc())
 }
 
+/// One client: an IPv4 address, or an IPv6 /64, as a subscriber has at least that.
+pub fn subscriber(address: IpAddr) -> IpNet {
+    network_of(address, if address.is_ipv4() { 32 } else { 64 })
+}
+
+/// The network itself, unless it is only a part of one subscriber's.
+pub fn at_least_subscriber(network: IpNet) -> IpNet {
+    network_of(network.addr(), network.prefix_len().min(subscriber(network.addr()).prefix_len()))
+}
+
+/// A client's network: its /24, or its IPv6 /48.
+pub fn network_around(address: IpAddr) -> IpNet {
+    network_of(address, if address.is_ipv4() { 24 } else { 48 })
+}
+
 /// A single address has no prefix length.
 pub fn shortest_text(network: IpNet) -> String {
     if network.prefix_len() == network.max_prefix_len() {

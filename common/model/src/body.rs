@@ -30,6 +30,11 @@ pub struct Attrs {
 }
 
 impl Attrs {
+    pub fn remove(&mut self, name: &str) {
+        self.single.retain(|(key, _)| key != name);
+        self.lists.retain(|(key, _)| key != name);
+    }
+
     pub fn get(&self, name: &str) -> Option<&str> {
         self.single.iter().rev().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

@@ -49,8 +49,7 @@ impl<'a> Login<'a> {
 
     /// Removes `attrs.pwtag`. It narrows a search for the password, so only the policy may see it.
     pub fn drop_password_tag(&mut self) {
-        self.attrs.single.retain(|(name, _)| name != "pwtag");
-        self.attrs.lists.retain(|(name, _)| name != "pwtag");
+        self.attrs.remove("pwtag");
     }
 
     pub fn into_owned(self) -> Login<'static> {

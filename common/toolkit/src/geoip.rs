@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -28,6 +29,10 @@ pub(crate) struct Databases(BTreeMap<Name, (PathBuf, Arc<GeoDb>)>);
 impl Databases {
     pub(crate) fn country(&self, address: IpAddr) -> Option<String> {
         self.0.values().map(|(_, database)| database.country(address)).find(|code| !code.is_empty())
+    }
+
+    pub(crate) fn provider(&self, address: IpAddr) -> Option<NonZeroU32> {
+        self.0.values().find_map(|(_, database)| database.provider(address))
     }
 }
 

@@ -48,6 +48,10 @@ impl ToolkitSettings {
     pub fn country(&self, address: std::net::IpAddr) -> Option<String> {
         self.geoip.country(address)
     }
+
+    pub fn provider(&self, address: std::net::IpAddr) -> Option<std::num::NonZeroU32> {
+        self.geoip.provider(address)
+    }
 }
 
 /// A daemon's settings, which include the toolkit's.

@@ -67,22 +67,20 @@ defaults.values = {
     strangerGuessesPerIP = rule(602, 15, "reject", nil, { tarpit_above = 5, per_account = 0.25 }),
     strangerGuessesPerNetwork = rule(603, 45, "reject", nil, { tarpit_above = 15, per_account = 0.25 }),
     familiarGuesses = rule(604, 20, "reject", nil, { tarpit_above = 10 }),
-    -- Delays and flags every stranger while strangers have failed at more accounts in five minutes than the threshold,
-    -- plus per_login for each good login.
-    strangerSurge = rule(605, 25, "tarpit", 3, { per_login = 0.1 }),
     -- Where pwhash may not tell guesses apart: past the threshold of repeats in a day, a failed hash gets one try in
     -- ten minutes, and past hourly_above one an hour. The account's own address gets at_own_address in ten minutes.
-    repeatedFailures = rule(606, 5, "reject", nil, { hourly_above = 20, at_own_address = 20 }),
+    -- An OAuth token that fails in a familiar place is no guess, but a place gets only `tokens` of them in ten minutes.
+    repeatedFailures = rule(606, 5, "reject", nil, { hourly_above = 20, at_own_address = 20, tokens = 100 }),
     -- Other passwords for the account that have been let through and await their report, for at most 30 s.
     parallelGuesses = rule(607, 1, "reject"),
     -- Other strangers from the same network who await their reports. An office is only late, while a guesser's first
-    -- failures are reported before Dovecot asks again.
-    parallelStrangers = rule(608, 15, "tarpit", 3),
+    -- failures are reported before Dovecot asks again. Above reject_above, in a network or a class, they are refused.
+    parallelStrangers = rule(608, 15, "tarpit", 3, { reject_above = 200 }),
     -- Refuses a class while its failed accounts exceed the threshold, plus per_site_account for each of the site's
-    -- accounts, plus per_login times its usual logins, which are the median of seven days. They must come from
-    -- min_networks networks. Less is enough for retries, and for other devices while new ones are refused.
-    strangerClass = rule(609, 3, "reject", nil, {
-      per_site_account = 0.001, per_login = 5, min_networks = 3, flag_protocols = {},
+    -- accounts, plus per_login times its good logins: the last week's average, or those of the moment if they are more.
+    -- They must come from min_networks networks. Less is enough for retries, and while a class next door is refused.
+    strangerClass = rule(609, 2, "reject", nil, {
+      per_site_account = 0.0005, per_login = 3, min_networks = 3, flag_protocols = {},
     }),
     -- A pwtag is sprayed once it has failed at more accounts in a day than this, plus three times the average tag.
     sprayedPassword = { enabled = true, threshold = 3 },
@@ -94,7 +92,7 @@ defaults.values = {
     tolerance_per_account = 0.1,
     -- A blacklisting doubles for each earlier one in two weeks, up to this factor.
     max_blacklist_factor = 8,
-    -- Also counts a good login from an address that the account has used this week for the hour's rules.
+    -- Also counts a good login from an address that the account has used for the hour's rules.
     count_routine_logins = false,
   },
   -- Bans for failures that the watcher finds in a log.
@@ -102,6 +100,8 @@ defaults.values = {
   -- For rules that have no action.
   wforce_default_action = "reject",
   diffCountryWL = {},
+  -- Whether the password database takes a login with any domain for the name before the @. See also default_domain.
+  ignore_domain = false,
   graylist_tarpit_secs = 5,
   -- Counts whitelisted logins too, and logs what the rules would have done.
   delayWhitelisting = false,
@@ -138,10 +138,13 @@ defaults.optional = {
   allow_postfunc = "function",
   -- Gets { login, at, since, addresses, by, reason } after each new hold, on the node that was asked. It has 30 s.
   on_hold = "function",
+  -- The domain that the password database adds to a login that has none.
+  default_domain = "string",
   -- Without it, only the memory budget bounds the databases of accounts.
   ["smart.max_accounts"] = "number",
-  -- The path of an .mmdb file.
+  -- The paths of .mmdb files. With the second, an ASN or ISP database, an account's region is its provider.
   ["geoip.city"] = "string",
+  ["geoip.isp"] = "string",
   ["elasticsearch.logstash_server"] = "string",
   ["elasticsearch.webhook_secret"] = "string",
   ["elasticsearch.webhook_basic_auth"] = "string",
@@ -158,7 +161,7 @@ defaults.optional = {
 ---Settings that a domain cannot have.
 defaults.site_wide = {
   "replicationEnabled", "wforce_enable_rbls", "wforce_rbls", "wforce_rbldnsd_addr", "wforce_rbldnsd_port", "geoip",
-  "elasticsearch", "trackalert", "redis", "on_hold",
+  "elasticsearch", "trackalert", "redis", "on_hold", "default_domain", "ignore_domain",
 }
 
 return defaults

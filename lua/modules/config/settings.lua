@@ -61,37 +61,53 @@ local function check_names(overrides, known, prefix)
   end
 end
 
+---@param given table
+---@return table
+local function copy_of(given)
+  local copy = {}
+  for name, value in pairs(given) do copy[name] = type(value) == "table" and copy_of(value) or value end
+  return copy
+end
+
+---A copy of a site's or a domain's settings, if their names and types are right.
+---@param overrides? table
+---@return table
+function settings.checked(overrides)
+  if overrides == nil then return {} end
+  expect("the settings", overrides, "table")
+  local copy = copy_of(overrides)
+  -- A node that refused to start over it would let every login through.
+  if type(copy.smart) == "table" and copy.smart.strangerSurge ~= nil then
+    warnLog("standard policy: there is no rule strangerSurge, so its setting has no effect", {})
+    copy.smart.strangerSurge = nil
+  end
+  check_names(copy, defaults.values, "")
+  return copy
+end
+
+---The result shares with `base` the tables that are not overridden.
 ---@param base table
 ---@param overrides table
 ---@return table
-local function merged(base, overrides)
+function settings.merge(base, overrides)
   local result = {}
-  for name, value in pairs(base) do result[name] = type(value) == "table" and merged(value, {}) or value end
+  for name, value in pairs(base) do result[name] = value end
   for name, value in pairs(overrides) do
     local old = result[name]
     local is_map = type(value) == "table" and type(old) == "table" and not LISTS[name] and not (old[1] or value[1])
-    result[name] = is_map and merged(old, value) or value
+    result[name] = is_map and settings.merge(old, value) or value
   end
   return result
 end
 
----@param base Config
----@param overrides? table
----@return Config
-function settings.merge(base, overrides)
-  if overrides == nil then overrides = {} end
-  expect("the settings", overrides, "table")
-  check_names(overrides, defaults.values, "")
-  return merged(base, overrides)
-end
-
----@param config Config
+---@param overrides table
+---@param base Config What they are merged into.
 ---@param custom table<string, CustomRule>
-function settings.check_rules(config, custom)
+function settings.check_rules(overrides, base, custom)
   for _, group in ipairs(GROUPS) do
-    for name, rule in pairs(config[group]) do
+    for name, rule in pairs(overrides[group] or {}) do
       local path, default = group .. "." .. tostring(name), defaults.values[group][name]
-      local added = group == "wforce_1hr_policies" and custom[name]
+      local added = group == "wforce_1hr_policies" and type(name) == "string" and custom[name]
       if not default and not added then refuse("unknown rule %s", path) end
       expect(path, rule, "table")
       for key, value in pairs(rule) do
@@ -100,7 +116,8 @@ function settings.check_rules(config, custom)
           check_value(path .. "." .. tostring(key), key, value, expected)
         end
       end
-      if added and added.field and not rule.threshold then refuse("%s needs a threshold", path) end
+      local threshold = rule.threshold or base[group][name] and base[group][name].threshold
+      if added and added.field and not threshold then refuse("%s needs a threshold", path) end
     end
   end
 end

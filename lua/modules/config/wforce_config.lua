@@ -1,107 +1,107 @@
 -- The standard policy as a configuration file sees it. docs/standard-policy.md explains each function.
 
-local accounts = require("policy.accounts")
 local allow = require("policy.allow")
-local ban = require("policy.ban")
+local blacklist = require("policy.blacklist")
+local compile = require("policy.compile")
 local databases = require("policy.databases")
 local defaults = require("config.defaults")
-local feeds = require("policy.feeds")
+local domains = require("config.domains")
 local known = require("policy.known")
 local lists = require("policy.lists")
 local lookups = require("policy.lookups")
-local report = require("policy.report")
 local reset = require("policy.reset")
-local rules = require("policy.rules")
 local settings = require("config.settings")
+local standard = require("wforce.standard")
 local webhooks = require("config.webhooks")
 
 local refuse = settings.refuse
 
-local config = {
-  loadWhitelists = lists.load_whitelists,
-  loadGraylist = lists.load_graylist,
-  checkIPWhitelist = lists.has_address,
-  checkIPWhitelistExceptions = lists.has_exception,
-  checkLoginWhitelist = lists.has_login,
-  checkIPGraylist = lists.is_gray,
-}
+local config = {}
 
 ---@class CustomRule
+---@field name string
 ---@field field? string
 ---@field key? "ip"|"login"|"iplogin"
 ---@field test? fun(hour: StatsDB, day: StatsDB, lt: LoginTuple, rule: table, config: Config): boolean, table?
 
----@type table<string, CustomRule>
+---Sorted, and also under their names.
+---@type table<integer|string, CustomRule>
 local custom = {}
----@type Config?, table<string, Config>
-local site, domains = nil, {}
----@type Policy?, table<string, Policy>
-local site_policy, domain_policies = nil, {}
+---@type Config?, Policy?
+local site, site_policy = nil, nil
+---The policies of the domains that have had logins lately. The garbage collector bounds it.
+---@type table<string|table, Policy>
+local domain_policies
+local has_domain_in_test_mode = false
+
+---@param overrides table
+---@return Policy
+local function compile_domain(overrides)
+  settings.check_rules(overrides, site, custom)
+  return compile.policy(settings.merge(site, overrides), custom)
+end
+
+---@param login string
+---@return Policy
+local function policy_for(login)
+  local stored = domains.of_login(login)
+  if not stored then return site_policy end
+  local policy = domain_policies[stored] or compile_domain(domains.decode(stored))
+  domain_policies[stored] = policy
+  return policy
+end
 
 local function describe()
   local described, implicit = lists.describe()
   for _, rbl in ipairs(lookups.rbls()) do
     described[#described + 1] = { source = "a DNS blocklist", effect = "refuse", entries = { rbl.zone }, total = 1 }
   end
-  local is_testing = site.testMode
-  for _, values in pairs(domains) do is_testing = is_testing or values.testMode end
-  describePolicy({ test_mode = is_testing and true or false, implicitly_whitelisted = implicit, lists = described })
+  local is_testing = site.testMode or has_domain_in_test_mode
+  describePolicy({ test_mode = is_testing, implicitly_whitelisted = implicit, lists = described })
 end
 
-function lists.on_change()
-  if site_policy then describe() end
-end
-
-local function compile()
-  ---@param values Config
-  local function policy_of(values)
-    settings.check_rules(values, custom)
-    return rules.compile(values, custom)
-  end
-  site_policy = policy_of(site)
-  for domain, values in pairs(domains) do domain_policies[domain] = policy_of(values) end
+---Tells the daemon of the site's settings and of each domain's.
+local function declare()
+  settings.check_rules(site, defaults.values, custom)
+  site_policy, domain_policies = compile.policy(site, custom), setmetatable({}, { __mode = "v" })
+  if not site.smart.enabled then lists.use_package_defaults() end
+  local domain, stored
+  standard.declare({
+    refusal = allow.REFUSAL,
+    names = { default_domain = site.default_domain, ignore_domain = site.ignore_domain },
+    limits = compile.limits(site_policy),
+  }, function()
+    domain, stored = next(domains.all(), domain)
+    return domain, domain and compile.limits(compile_domain(domains.decode(stored)))
+  end)
   describe()
 end
 
----Makes a change that comes after loading, from the console, take effect.
-local function changed()
-  if site_policy then compile() end
-end
-
----@param login string
----@return Policy
-local function policy_for(login)
-  if next(domain_policies) == nil then return site_policy end
-  local domain = login:match("^.*@(.*)")
-  return domain and domain_policies[domain:lower()] or site_policy
-end
-
----In a master login, such as Dovecot's `ann*boss`, it is the master's password that is being tried.
----@param lt LoginTuple
----@return Policy, LoginTuple
-local function as_policy_sees(lt)
-  local attrs = rawget(lt, "attrs")
-  if attrs and attrs.master_user and attrs.master_user ~= "" then lt.login = attrs.master_user end
-  return policy_for(lt.login), lt
+---@param rule fun(policy: Policy, lt: LoginTuple, standing: Standing): ...
+---@return fun(lt: LoginTuple, standing: Standing): ...
+local function by_domain(rule)
+  return function(lt, standing) return rule(policy_for(lt.login), lt, standing) end
 end
 
 ---@param overrides? table
 function config.initConfig(overrides)
   if site then refuse("initConfig may be called only once") end
-  site = settings.merge(defaults.values, overrides)
+  site = settings.merge(defaults.values, settings.checked(overrides))
   settings.check_rbls(site)
   databases.open(site)
   lookups.start(site)
   webhooks.start(site)
   known.start(site)
-  setAllow(function(lt) return allow(as_policy_sees(lt)) end)
-  setReport(function(lt) return report(as_policy_sees(lt)) end)
-  setBan(function(lt) return ban(as_policy_sees(lt)) end)
-  setSpareFromFeeds(function(lt) return feeds(as_policy_sees(lt)) end)
-  setReset(reset.command)
-  setAccountActions(accounts)
+  standard.setFunctions({
+    allow = by_domain(allow.answer),
+    report = by_domain(function(policy, lt) policy.config.report_prefunc(lt) end),
+    ban = by_domain(blacklist.ban_from_log),
+    spare_from_feeds = by_domain(allow.spare_from_feeds),
+    lift_ban = blacklist.lift,
+  })
+  setReset(reset)
   setAccountActions({ after_hold = site.on_hold })
-  onConfigLoaded(compile)
+  onConfigLoaded(declare)
 end
 
 ---@param domain string
@@ -109,24 +109,49 @@ end
 function config.initDomainConfig(domain, overrides)
   if not site then refuse("initDomainConfig must come after initConfig") end
   if type(domain) ~= "string" then refuse("initDomainConfig needs a domain's name") end
-  local values = settings.merge(site, overrides)
+  local own = settings.checked(overrides)
   for _, name in ipairs(defaults.site_wide) do
-    if overrides and overrides[name] ~= nil then
+    if own[name] ~= nil then
       warnLog("standard policy: this setting has no effect in a domain", { setting = name, domain = domain })
-      values[name] = site[name]
+      own[name] = nil
     end
   end
-  domains[domain:lower():gsub("^@", "")] = values
-  changed()
+  -- From the console, a mistake must change nothing.
+  if site_policy then compile_domain(own) end
+  domains.set((domain:lower():gsub("^@", "")), own)
+  has_domain_in_test_mode = has_domain_in_test_mode or own.testMode == true
+  if site_policy then declare() end
 end
 
----@param path string
-function config.loadWhitelistsFromFile(path)
-  lists.load_whitelists(lists.read(path, { "ip_wl", "ipe_wl", "login_wl" }))
+local WHITELISTS, GRAYLIST = { ip_wl = true, ipe_wl = true, login_wl = true }, { ip_gl = true }
+
+---@param given table<string, string[]>
+---@param names table<string, true>
+local function load_lists(given, names)
+  lists.replace(given, names)
+  if site_policy then describe() end
 end
 
+---@param given { ip_wl?: string[], ipe_wl?: string[], login_wl?: string[] }
+function config.loadWhitelists(given) load_lists(given, WHITELISTS) end
+
+---@param given { ip_gl?: string[] }
+function config.loadGraylist(given) load_lists(given, GRAYLIST) end
+
 ---@param path string
-function config.loadGraylistFromFile(path) lists.load_graylist(lists.read(path, { "ip_gl" })) end
+function config.loadWhitelistsFromFile(path) load_lists(lists.read(path, WHITELISTS), WHITELISTS) end
+
+---@param path string
+function config.loadGraylistFromFile(path) load_lists(lists.read(path, GRAYLIST), GRAYLIST) end
+
+for name, list in pairs({
+  checkIPWhitelist = "ip_wl", checkIPWhitelistExceptions = "ipe_wl", checkLoginWhitelist = "login_wl",
+  checkIPGraylist = "ip_gl",
+}) do
+  ---@param value Address|string
+  ---@return boolean
+  config[name] = function(value) return standard.isListed(list, value) end
+end
 
 ---@param name string
 ---@param kind "int"|"hll"|"countmin"
@@ -140,8 +165,12 @@ end
 local function add_rule(name, rule)
   if type(name) ~= "string" then refuse("a custom rule needs a name") end
   if defaults.values.wforce_1hr_policies[name] then refuse("%s is the name of a standard rule", name) end
-  custom[name] = rule
-  changed()
+  for index, earlier in ipairs(custom) do
+    if earlier.name == name then table.remove(custom, index) end
+  end
+  rule.name, custom[name], custom[#custom + 1] = name, rule, rule
+  table.sort(custom, function(left, right) return left.name < right.name end)
+  if site_policy then declare() end
 end
 
 ---@param name string

@@ -1,271 +1,169 @@
--- Answers `allow`: hooks, lists, rules, and then the action.
+-- Answers `allow`: the site's hooks, the lists, the rules, and then the action. The daemon has already refused an
+-- account that is held.
 
 local blacklist = require("policy.blacklist")
-local checks = require("policy.checks")
-local databases = require("policy.databases")
-local guard = require("policy.guard")
-local holds = require("policy.holds")
-local judge = require("policy.verdict")
-local keys = require("policy.keys")
 local known = require("policy.known")
-local lists = require("policy.lists")
 local lookups = require("policy.lookups")
-local outage = require("policy.outage")
-local repeats = require("policy.repeats")
-local reset = require("policy.reset")
-local retries = require("policy.retries")
-local rules = require("policy.rules")
-local smart = require("policy.smart")
+local verdicts = require("policy.verdicts")
+
+local allow = {}
 
 -- One text for every rule, so that it tells a client nothing about the account.
-local REFUSAL = "Too many failed logins - try again later"
-local PARDON_SECS = 3600
-local STRENGTH, REJECT = rules.STRENGTH, rules.STRENGTH.reject
+allow.REFUSAL = "Too many failed logins - try again later"
 
----@param verdict? Verdict
----@return boolean
-local function refuses(verdict) return verdict ~= nil and STRENGTH[verdict.action] >= REJECT end
+---@class Answer
+---@field status number
+---@field message? string
+---@field log_message? string
+---@field attrs? table
+---@field counted_as? "reject"|"tarpit" For the 24-hour rules.
+
+---@return Answer
+local function answer_of(status, message, log_message, attrs)
+  return { status = status or 0, message = message, log_message = log_message, attrs = attrs }
+end
+
+---Sets a flag in a copy of the attributes, as a hook may return the same table each time.
+---@param answer Answer
+---@param flag string
+local function add_flag(answer, flag)
+  local attrs = { [flag] = "1" }
+  for name, value in pairs(type(answer.attrs) == "table" and answer.attrs or {}) do attrs[name] = value end
+  answer.attrs = attrs
+end
 
 ---The daemon logs no answer of 0, so those that stand for something else are logged here.
----@param text string
+---@param prefix string
 ---@param lt LoginTuple
----@param status number
----@param attrs? table
-local function log(text, lt, status, attrs)
-  local values = { login = lt.login, remote = lt.remote:tostring(), protocol = lt.protocol, allow = status }
-  for name, value in pairs(attrs or {}) do values[name] = values[name] or value end
-  infoLog(text, values)
-end
-
----Feeds the 24-hour rules.
----@param policy Policy
----@param attempt Attempt
----@param field string
-local function count_action(policy, attempt, field)
-  -- A mail program that keeps trying its one password must not earn a blacklisting.
-  if policy.smart and (retries.was_refused(attempt) or repeats.sightings(attempt) > 1) then return end
-  local hour, day = databases.hour, databases.day
-  if attempt.ip and not (policy.smart and outage.has_hit(attempt)) then
-    hour:twAdd(attempt.ip, field, 1)
-    day:twAdd(attempt.ip, field, 1)
-  end
-  hour:twAdd(attempt.login, field, 1)
-  day:twAdd(attempt.login, field, 1)
-  hour:twAdd(attempt.pair, field, 1)
-  day:twAdd(attempt.pair, field, 1)
-end
-
----@param verdict Verdict
----@param seconds number
----@param flag string
-local function soften(verdict, seconds, flag)
-  verdict.action, verdict.seconds, verdict.attrs[flag] = "tarpit", seconds, "1"
+---@param answer Answer
+local function log(prefix, lt, answer)
+  local values = { login = lt.login, remote = lt.remote:tostring(), protocol = lt.protocol, allow = answer.status }
+  for name, value in pairs(answer.attrs or {}) do values[name] = values[name] or value end
+  infoLog(prefix .. tostring(answer.log_message or ""), values)
 end
 
 ---@param policy Policy
----@param attempt Attempt
+---@param lt LoginTuple
+---@param standing Standing
 ---@param verdict Verdict
----@param is_trial boolean
----@return number status, string message, string log_message, table attrs
-local function carry_out(policy, attempt, verdict, is_trial)
-  local rule, action, attrs = verdict.rule, verdict.action, verdict.attrs
-  attrs.policy, attrs.policy_code, attrs.action = rule.text, rule.code, action
-  attrs.key, attrs.holds_secs = attrs.key or rule.key, attrs.holds_secs or rule.holds_secs
-  if action == "log" then return 0, "", rule.text, attrs end
-  if action == "tarpit" then
+---@return Answer
+local function carry_out(policy, lt, standing, verdict)
+  local definition, given, action, attrs = verdict.rule.definition, verdict.rule.given, verdict.action, verdict.attrs
+  local text = given.policy_text or definition.name
+  attrs.policy, attrs.policy_code, attrs.action = text, given.policy_code, action
+  attrs.key, attrs.holds_secs = attrs.key or definition.key, attrs.holds_secs or definition.holds_secs
+  if action == "log" then
+    local answer = answer_of(0, "", text, attrs)
+    if not standing.whitelisted_by then log("", lt, answer) end
+    return answer
+  elseif action == "tarpit" then
     attrs.tarpit = "1"
-    return verdict.seconds, "", rule.text, attrs
+    return answer_of(verdict.seconds, "", text, attrs)
+  elseif action ~= "reject" then
+    attrs.blacklisted, attrs.holds_secs = "1", blacklist.carry_out(policy, lt, standing, verdict, text)
   end
-  if action ~= "reject" then
-    local key, seconds = attempt[blacklist.SLOTS[action]], verdict.seconds
-    local is_lengthened = policy.smart and not rule.is_fixed
-    if is_lengthened then seconds = smart.lengthen(policy.smart, key, seconds) end
-    attrs.blacklisted, attrs.holds_secs = "1", seconds
-    if not is_trial then
-      blacklist.add(attempt, action, seconds, rule.text)
-      if is_lengthened then smart.count_blacklisting(key) end
-    end
-  end
-  return -1, REFUSAL, rule.text, attrs
+  return answer_of(-1, allow.REFUSAL, text, attrs)
 end
 
 ---@param config Config
 ---@param lt LoginTuple
----@param rbl Rbl
----@param answer string
----@return number? status, string? message, string? log_message, table? attrs
-local function answer_listing(config, lt, rbl, answer)
-  if rbl.decide then return rbl.decide(lt, rbl.msg, rbl.zone, answer, config) end
-  local attrs = { policy = rbl.name, action = "reject", key = "ip", zone = rbl.zone, matched_ip = answer }
-  if not lists.is_gray(lt.remote) then return -1, rbl.msg, "listed in " .. rbl.zone, attrs end
+---@param standing Standing
+---@return Answer?
+local function ask_rbls(config, lt, standing)
+  local rbl, listed_as = lookups.listing(lt.remote)
+  if not rbl then return nil end
+  if rbl.decide then return answer_of(rbl.decide(lt, rbl.msg, rbl.zone, listed_as, config)) end
+  local attrs = { policy = rbl.name, action = "reject", key = "ip", zone = rbl.zone, matched_ip = listed_as }
+  if not standing.is_graylisted then return answer_of(-1, rbl.msg, "listed in " .. rbl.zone, attrs) end
   attrs.action, attrs.tarpit, attrs.graylisted = "tarpit", "1", "1"
-  return config.graylist_tarpit_secs, "", "listed in " .. rbl.zone, attrs
-end
-
----Runs the rules on what has been reported.
----@param policy Policy
----@param attempt Attempt
----@param is_pardoned boolean
----@param is_whitelisted boolean
----@return Verdict? verdict, boolean? is_suspicious
-local function judge_reports(policy, attempt, is_pardoned, is_whitelisted)
-  local settings = policy.smart
-  local verdict, counted, fixed, is_suspicious = judge(policy, attempt, is_pardoned)
-  if not verdict then return nil end
-
-  if refuses(verdict) then
-    if lists.is_gray(attempt.lt.remote) then
-      soften(verdict, policy.config.graylist_tarpit_secs, "graylisted")
-    elseif settings and not refuses(fixed) then
-      if smart.has_second_chance(settings, attempt) or repeats.is_from_a_device(settings.repeatedFailures, attempt) then
-        soften(verdict, settings.tarpit_secs, "second_chance")
-        counted, is_suspicious = nil, true
-      elseif not verdict.rule.is_fixed and checks.open_in_network(attempt) > 0 then
-        -- A blacklist entry would answer Dovecot's second question about a right password with a text of its own.
-        verdict.action = "reject"
-      end
-    end
-  end
-  if counted and counted.action ~= "log" and not is_whitelisted and not attempt.is_familiar then
-    if not refuses(verdict) then
-      count_action(policy, attempt, "numTarpits")
-    elseif refuses(counted) then
-      count_action(policy, attempt, "numRejects")
-    end
-  end
-  return verdict, is_suspicious
+  return answer_of(config.graylist_tarpit_secs, "", "listed in " .. rbl.zone, attrs)
 end
 
 ---@param policy Policy
----@param attempt Attempt
----@param verdict? Verdict Does not refuse.
----@param guards Verdict
----@return Verdict
-local function with_guards_verdict(policy, attempt, verdict, guards)
-  if refuses(guards) and lists.is_gray(attempt.lt.remote) then
-    soften(guards, policy.config.graylist_tarpit_secs, "graylisted")
-  end
-  if not verdict or STRENGTH[guards.action] > STRENGTH[verdict.action] then return guards end
-  verdict.attrs.class, verdict.attrs.suspiciousLogin = guards.attrs.class, guards.attrs.suspiciousLogin
-  return verdict
-end
-
----@param policy Policy
----@param attempt Attempt
----@param verdict? Verdict
----@param is_whitelisted boolean
----@return number status, string? message, string? log_message, table? attrs
-local function answer(policy, attempt, verdict, is_whitelisted)
-  local config, lt = policy.config, attempt.lt
-  if config.wforce_enable_rbls and attempt.ip and not refuses(verdict) then
-    local rbl, listed_as = lookups.listing(lt.remote)
-    if rbl then
-      local status, message, log_message, attrs = answer_listing(config, lt, rbl, listed_as)
-      status = status or 0
-      local delay = verdict and verdict.action == "tarpit" and verdict.seconds or 0
-      if status < 0 or status >= delay then return status, message, log_message, attrs end
-    end
-  end
-
-  if not verdict then return 0 end
-  local status, message, log_message, attrs = carry_out(policy, attempt, verdict, is_whitelisted or config.testMode)
-  if verdict.action == "log" and not is_whitelisted then log(log_message, lt, status, attrs) end
-  return status, message, log_message, attrs
-end
-
----Tells the desk where the owner is, and whether the answer depends on the program, which a look-up does not know.
----@param policy Policy
----@param attempt Attempt
----@param is_pardoned boolean
----@param given? table
----@return table attrs
-local function with_standing(policy, attempt, is_pardoned, given)
-  local has_class = policy.guards.strangerClass and attempt.ip and not attempt.is_at_own_address and not is_pardoned
-  local attrs = { familiar = attempt.is_familiar and "1" or nil, judged_by_class = has_class and "1" or nil }
-  for name, value in pairs(type(given) == "table" and given or {}) do attrs[name] = value end
-  return attrs
+---@param standing Standing
+---@param strongest? Verdict
+---@param counted? Verdict
+---@return "reject"|"tarpit"|nil
+local function counted_as(policy, standing, strongest, counted)
+  if not counted or counted.action == "log" or standing.is_familiar then return nil end
+  -- A mail program that keeps trying its one password must not earn a blacklisting.
+  if policy.smart and (standing.was_refused or standing.has_failed_here) then return nil end
+  if not verdicts.refuses(strongest) then return "tarpit" end
+  return verdicts.refuses(counted) and "reject" or nil
 end
 
 ---@param policy Policy
 ---@param lt LoginTuple
----@param is_whitelisted boolean Then the answer is only for the log, and leaves no trace.
----@return number status, string? message, string? log_message, table? attrs
-local function run_rules(policy, lt, is_whitelisted)
-  local attempt = keys.of_attempt(lt)
-  if policy.smart then smart.locate(attempt) end
-  -- A proxy asks about requests that check no password, so there is nothing in flight for the guards to count.
-  local is_from_proxy = keys.source_of(lt) == "proxy"
-  if is_from_proxy and lt.login == "" and policy.smart and smart.accounts_at(attempt.address) > 0 then return 0 end
-  local is_pardoned = lt.t - reset.catch_up(attempt) < PARDON_SECS
-  local verdict, is_suspicious = judge_reports(policy, attempt, is_pardoned, is_whitelisted)
-  if policy.smart and not is_whitelisted and not is_from_proxy and not refuses(verdict) then
-    local guards = guard.judge(policy, attempt, is_pardoned)
-    if guards then verdict = with_guards_verdict(policy, attempt, verdict, guards) end
-  end
-  if is_suspicious then verdict.attrs.suspiciousLogin = "1" end
-
-  local status, message, log_message, attrs = answer(policy, attempt, verdict, is_whitelisted)
-  -- Only a right password is asked about twice, so that refusal must look like a wrong password.
-  if policy.smart and refuses(verdict) and checks.was_let_through(attempt) then message = "" end
-  if policy.smart and not is_whitelisted and keys.is_from_the_desk(lt) then
-    attrs = with_standing(policy, attempt, is_pardoned, attrs)
-  end
-  return status, message, log_message, attrs
-end
-
----@param policy Policy
----@param lt LoginTuple
----@return number status, string? message, string? log_message, table? attrs
-local function decide(policy, lt)
+---@param standing Standing
+---@return Answer
+local function run_rules(policy, lt, standing)
   local config = policy.config
-  if config.allow_prefunc then
-    local status, message, log_message, attrs = config.allow_prefunc(lt)
-    if status and status ~= 0 then return status, message, log_message, attrs end
+  -- Such a request names nobody, and owners log in from its address.
+  if policy.smart and standing.is_from_proxy and lt.login == "" and standing.accounts_at_address > 0 then
+    return answer_of(0)
   end
-
-  local whitelisted_by = lists.whitelisted_by(lt)
-  if whitelisted_by then
-    if config.delayWhitelisting then
-      local status, _, log_message, attrs = run_rules(policy, lt, true)
-      if status ~= 0 or attrs then log("Whitelisted IP or login: " .. (log_message or ""), lt, status, attrs) end
-    end
-    return 0, "", "whitelisted", { whitelisted = "1", key = whitelisted_by }
+  local verdict, counted = verdicts.strongest(policy, lt, standing)
+  local may_be_listed = config.wforce_enable_rbls and standing.has_address and not verdicts.refuses(verdict)
+  local answer = may_be_listed and ask_rbls(config, lt, standing)
+  local delay = verdict and verdict.action == "tarpit" and verdict.seconds or 0
+  if not answer or answer.status >= 0 and answer.status < delay then
+    answer = verdict and carry_out(policy, lt, standing, verdict) or answer_of(0)
   end
-
-  if config.checkBuiltInBlacklists then
-    local key, message = blacklist.find(lt)
-    if key then return -1, message, "blacklisted", { blacklisted = "1", key = key } end
-  end
-
-  local status, message, log_message, attrs = run_rules(policy, lt, false)
-  if status == 0 and config.allow_postfunc then
-    local standing = attrs
-    status, message, log_message, attrs = config.allow_postfunc(lt)
-    if not attrs and keys.is_from_the_desk(lt) then attrs = standing end
-  end
-  if config.redis.redis_enabled and (status or 0) >= 0 and known.is_suspicious(lt) then
-    -- A copy, as a hook may return the same table each time.
-    local flagged = { suspiciousLogin = "1" }
-    for name, value in pairs(type(attrs) == "table" and attrs or {}) do flagged[name] = value end
-    attrs = flagged
-  end
-  return status, message, log_message, attrs
+  answer.counted_as = counted_as(policy, standing, verdict, counted)
+  return answer
 end
 
 ---@param policy Policy
 ---@param lt LoginTuple
----@return number status, string? message, string? log_message, table? attrs
-return function(policy, lt)
-  -- Someone has ordered it, so neither test mode nor the policy's own whitelists set it aside.
-  local held = holds.against(lt)
-  if held then
-    local attrs = { policy = "accountHeld", policy_code = 701, action = "reject", key = "login", since = held.since }
-    return -1, REFUSAL, "accountHeld", attrs
+---@param standing Standing
+---@return Answer
+local function decide(policy, lt, standing)
+  local config = policy.config
+  local early = config.allow_prefunc and answer_of(config.allow_prefunc(lt))
+  if early and early.status ~= 0 then return early end
+
+  if standing.whitelisted_by then
+    local otherwise = config.delayWhitelisting and run_rules(policy, lt, standing)
+    if otherwise and (otherwise.status ~= 0 or otherwise.attrs) then log("Whitelisted IP or login: ", lt, otherwise) end
+    return answer_of(0, "", "whitelisted", { whitelisted = "1", key = standing.whitelisted_by })
   end
-  if not policy.config.testMode then return decide(policy, lt) end
-  local status, _, log_message, given = decide(policy, lt)
-  local attrs = { test_mode = "1" }
-  for name, value in pairs(type(given) == "table" and given or {}) do attrs[name] = value end
-  if status and status ~= 0 then log("Test mode: " .. tostring(log_message or ""), lt, status, attrs) end
-  return 0, "", log_message, attrs
+  local listed = standing.blacklisted
+  if listed then return answer_of(-1, listed.message, "blacklisted", { blacklisted = "1", key = listed.key }) end
+
+  local answer = run_rules(policy, lt, standing)
+  if answer.status == 0 and config.allow_postfunc then answer = answer_of(config.allow_postfunc(lt)) end
+  if answer.status >= 0 and known.is_suspicious(lt) then add_flag(answer, "suspiciousLogin") end
+  return answer
 end
+
+---@param policy Policy
+---@param lt LoginTuple
+---@param standing Standing
+---@return string? counted_as, number status, string? message, string? log_message, table? attrs
+function allow.answer(policy, lt, standing)
+  local answer = decide(policy, lt, standing)
+  if policy.config.testMode then
+    add_flag(answer, "test_mode")
+    if answer.status ~= 0 then log("Test mode: ", lt, answer) end
+    answer.status, answer.message = 0, nil
+  end
+  local attrs = type(answer.attrs) == "table" and answer.attrs or nil
+  return answer.counted_as, answer.status, answer.message, answer.log_message, attrs
+end
+
+---Says whom a feed must not refuse. A public list knows addresses, and not who is behind them.
+---@param policy Policy
+---@param lt LoginTuple
+---@param standing Standing
+---@return string? ground Nil to refuse.
+function allow.spare_from_feeds(policy, lt, standing)
+  if standing.whitelisted_by or standing.is_graylisted then return "listed" end
+  if policy.config.testMode then
+    infoLog("Test mode: a feed holds the address", { login = lt.login, remote = lt.remote:tostring() })
+    return "test mode"
+  end
+  local is_owners_proxy_request = policy.smart and lt.login == "" and standing.accounts_at_address > 0
+  return (standing.is_familiar or is_owners_proxy_request) and "familiar" or nil
+end
+
+return allow

@@ -1,67 +1,87 @@
--- The policy's use of the daemon's blacklist.
+-- The policy's entries in the daemon's blacklist.
+
+local databases = require("policy.databases")
 
 local blacklist = {}
 
 -- Marks the policy's own entries.
 local REASON = "standard policy: "
-blacklist.REASON = REASON
 
----The attempt's key that each action lists.
-blacklist.SLOTS = { blacklistip = "address", blacklistlogin = "login", blacklistiplogin = "pair" }
+---The key that each action lists.
+local KEYS = { blacklistip = "ip", blacklistlogin = "login", blacklistiplogin = "iplogin" }
 
----@param attempt Attempt
----@param action Action
+---Doubles a blacklisting for each earlier one.
+---@param smart table
+---@param key string
 ---@param seconds number
+---@return number
+local function lengthened(smart, key, seconds)
+  local earlier = databases.offences:twGet(key, "blacklistings")
+  return seconds * math.max(1, math.min(2 ^ earlier, smart.max_blacklist_factor))
+end
+
+---Adds the entry that a verdict asks for, unless the attempt is only being judged for the log.
+---@param policy Policy
+---@param lt LoginTuple
+---@param standing Standing
+---@param verdict Verdict
 ---@param why string
-function blacklist.add(attempt, action, seconds, why)
-  local lt, reason = attempt.lt, REASON .. why
+---@return number seconds
+function blacklist.carry_out(policy, lt, standing, verdict, why)
+  local action, key = verdict.action, standing.keys[KEYS[verdict.action]]
+  local is_lengthened = policy.smart and not verdict.rule.definition.is_sites_own
+  local seconds = is_lengthened and lengthened(policy.smart, key, verdict.seconds) or verdict.seconds
+  if standing.whitelisted_by or policy.config.testMode then return seconds end
   if action == "blacklistip" then
-    blacklistNetmask(newNetmask(attempt.address), seconds, reason)
+    blacklistNetmask(newNetmask(key), seconds, REASON .. why)
   elseif action == "blacklistlogin" then
-    blacklistLogin(lt.login, seconds, reason)
+    blacklistLogin(lt.login, seconds, REASON .. why)
   else
-    blacklistIPLogin(lt.remote, lt.login, seconds, reason)
+    blacklistIPLogin(lt.remote, lt.login, seconds, REASON .. why)
   end
+  if is_lengthened then databases.offences:twAdd(key, "blacklistings", 1) end
+  return seconds
 end
 
----Removes the policy's entry for an address, and leaves one that was made by hand.
----@param address string
-function blacklist.remove_address(address)
-  local netmask = newNetmask(address)
-  local reason = getBlacklistNetmaskReason(netmask)
-  if reason and reason:sub(1, #REASON) == REASON then unblacklistNetmask(netmask) end
+---How long to blacklist an address whose failures are in a log, once `allow` would refuse its next guess.
+---@param policy Policy
+---@param standing Standing
+---@return number? seconds Nil leaves it to the node.
+---@return string? reason
+function blacklist.ban_from_log(policy, _, standing)
+  local given, key = policy.config.log_bans, standing.keys.ip
+  if not given.enabled or not standing.has_address then return 0 end
+  -- While an account is under attack, every stranger is refused, and an owner on a journey may mistype once.
+  local failures = math.max(databases.hour:twGet(key, "numFailedLogins"), databases.day:twGet(key, "strangerGuesses"))
+  if failures < given.min_failures then return 0 end
+  if not policy.smart then return nil end
+  if standing.accounts_at_address > 0 or standing.is_in_outage then return 0 end
+  local seconds = lengthened(policy.smart, key, given.seconds)
+  databases.offences:twAdd(key, "blacklistings", 1)
+  return seconds, REASON .. "failed logins in a log"
 end
 
----Removes the policy's entries for a login.
+---@param reason? string
+---@return boolean
+local function is_ours(reason) return reason ~= nil and reason:sub(1, #REASON) == REASON end
+
+---Removes the policy's entries for a login, and leaves those that were made by hand.
 ---@param login string
 ---@param only? Address At any address, if nil.
-function blacklist.remove_pairs(login, only)
+function blacklist.lift_pairs(login, only)
   for _, entry in ipairs(getBlacklistPairsOfLogin(login)) do
     local remote = newCA(entry.ip)
-    if entry.reason:sub(1, #REASON) == REASON and remote == (only or remote) then unblacklistIPLogin(remote, login) end
+    if is_ours(entry.reason) and remote == (only or remote) then unblacklistIPLogin(remote, login) end
   end
 end
 
----Looks where the daemon would, had `disableBuiltinBlacklists` not been called.
+---The same for an address, and for the login at that address.
 ---@param lt LoginTuple
----@return string? key, string? message
-function blacklist.find(lt)
-  local remote, login, ja3 = lt.remote, lt.login, lt.attrs[getJA3AttrName()]
-  local key, message
-  if checkBlacklistIP(remote) then
-    key, message = "ip", getBlacklistIPRetMsg()
-  elseif checkBlacklistLogin(login) then
-    key, message = "login", getBlacklistLoginRetMsg()
-  elseif ja3 and checkBlacklistJA3(ja3) then
-    key, message = "ja3", getBlacklistJA3RetMsg()
-  elseif checkBlacklistIPLogin(remote, login) then
-    key, message = "iplogin", getBlacklistIPLoginRetMsg()
-  elseif ja3 and checkBlacklistIPJA3(remote, ja3) then
-    key, message = "ipja3", getBlacklistIPJA3RetMsg()
-  else
-    return nil
-  end
-  return key, (message:gsub("{(%w+)}", { ip = remote:tostring(), login = login, ja3 = ja3 or "" }))
+---@param standing Standing
+function blacklist.lift(lt, standing)
+  local netmask = newNetmask(standing.keys.ip)
+  if is_ours(getBlacklistNetmaskReason(netmask)) then unblacklistNetmask(netmask) end
+  blacklist.lift_pairs(lt.login, lt.remote)
 end
 
 return blacklist

@@ -40,6 +40,8 @@ function lookups.start(config)
     infoLog("standard policy: the country rules are off, as geoip.city is not set", {})
   end
   lookups.has_countries = geo ~= nil
+  -- The daemon takes an address's provider from any database that has it.
+  if config.geoip.isp then newGeoIP2DB("ISP", config.geoip.isp) end
 
   if not config.wforce_enable_rbls then return end
   newDNSResolver("RBLResolver")

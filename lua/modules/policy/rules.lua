@@ -1,266 +1,191 @@
--- Turns settings into lists of rules, once, so that a request only walks a list.
+-- Every rule of the standard policy: what it looks at, and whom it applies to. config/defaults.lua has the thresholds.
+--
+-- The daemon keeps the counts. It hands the rules an attempt's standing, and they say whether they fire.
 
-local databases = require("policy.databases")
-local lookups = require("policy.lookups")
-local settings = require("config.settings")
-local smart = require("policy.smart")
+---@class Standing
+---@field place "address"|"network"|"region"|"elsewhere" The nearest place from which the account has logged in.
+---@field is_familiar? boolean The place is the address or the network, and `smart` is on.
+---@field counts table<string, integer> Those that the rules below name. One that is missing is zero.
+---@field keys { ip: string, login: string, iplogin: string } The attempt's keys in the stats databases.
+---@field has_address? boolean False if the service has sent none.
+---@field accounts_at_address integer How many accounts log in from the address.
+---@field accounts_in_network integer The same for its /24 or /48.
+---@field mechanism "plain"|"token"|"hashed"|"unknown" With `hashed`, as for CRAM-MD5, all guesses have one `pwhash`.
+---@field shows_password? boolean False if `pwhash` is missing or always the same.
+---@field is_being_checked? boolean This guess has been let through, as when Dovecot asks after the password check.
+---@field has_failed? boolean This password has failed in this place in the last day.
+---@field has_failed_here? boolean It has failed from this very network.
+---@field was_refused? boolean It has been refused from this network.
+---@field waits integer How many of the waits of 1, 3 and 9 times `wait_secs` have passed since then.
+---@field second_chances integer How many wrong passwords have had one in this place in the last day.
+---@field attacked_class? { name: string, count: integer, threshold: integer, holds_secs: integer }
+---@field login_was_reset? boolean In the last hour.
+---@field address_was_reset? boolean In the last day.
+---@field is_in_outage? boolean Several accounts at the address each keep trying one password, as in an office.
+---@field is_from_proxy? boolean A web proxy asks, and no password is checked.
+---@field is_graylisted? boolean
+---@field whitelisted_by? "ip"|"login"
+---@field blacklisted? { key: string, message: string } Only with `checkBuiltInBlacklists`.
 
-local rules = {}
-
----@alias Action "log"|"tarpit"|"reject"|"blacklistiplogin"|"blacklistlogin"|"blacklistip"
-
----@type table<Action, integer>
-rules.STRENGTH = { log = 1, tarpit = 2, reject = 3, blacklistiplogin = 4, blacklistlogin = 5, blacklistip = 6 }
-
----A rule reads `field` of `db` at the attempt's key `slot`, or else has a `test`.
----@class Rule
+---A rule compares one count with its threshold, or else has a test.
+---@class RuleDefinition
 ---@field name string
----@field text string
----@field code? string
----@field key? string The sort of key, for the answer.
----@field action Action
----@field seconds number
----@field threshold? number
----@field tarpit_above? number
----@field lowest? number No count up to this does anything.
----@field per_account? number
----@field db? StatsDB
----@field field? string
----@field less? string A field at the same key, which is subtracted.
----@field slot? string
----@field test? fun(attempt: Attempt): boolean, table?
----@field holds_secs? number How long its counts last.
----@field is_fixed? boolean The site's own decision, which `smart` never softens.
+---@field group string The table of the configuration that has its settings.
+---@field key? "ip"|"network"|"login"|"iplogin"|"class" What it is about.
+---@field count? string
+---@field test? fun(standing: Standing, given: table, config: Config, lt: LoginTuple): table? Attributes, to fire.
+---@field watches? fun(given: table, config: Config): table<string, number> A test cannot fire until one of these counts
+---is above its number, or the class is attacked. Without this, every login has to run the rules.
+---@field applies_to? "familiar"|"everyone" Otherwise only to strangers.
+---@field holds_secs? number How long its count lasts.
+---@field is_final? boolean No second chance gets past it.
 ---@field is_uncounted? boolean The 24-hour rules do not count what it does.
----@field is_suspicious? boolean
-
----@class RuleSet
----@field all Rule[]
----@field tests Rule[] Those that read no count.
----@field screens { slot: string, is_above: fun(key: string): boolean }[] Unless one is above, only a test can fire.
-
----@class Policy
----@field config Config
----@field smart? table Its settings, if it is on.
----@field strangers RuleSet
----@field familiar RuleSet Those that apply where the account has logged in before.
----@field guards table<string, Rule> The rules that `policy.guard` applies, by name.
----@field counts_routine_logins boolean
----@field free_countries table<string, true>
+---@field is_sites_own? boolean The site's own decision, which `smart` never softens.
 
 local HOUR, DAY = 3600, 86400
-local SLOTS = { IP = "ip", User = "user", IPUser = "pair" }
-local KEYS = {
-  ip = "ip", user = "login", pair = "iplogin", network = "network", place = "iplogin", known_account = "login",
-  unknown_account = "login",
-}
 
--- What is counted for a pair is counted for its login too, so one look-up screens both.
-local SCREENED_AT = { pair = "login", user = "login" }
+---Of two equally strong rules, the earlier one answers.
+---@type RuleDefinition[]
+local rules = {}
 
--- Of two equally strong rules, the earlier one answers.
-local HOUR_RULES = {
-  { "maxDiffBadPasswords", "diffBadPasswords", "IP", "User", "IPUser" },
-  { "maxDiffIPs", "diffIPs", "User" },
-  { "maxDiffLogins", "diffLogins", "IP" },
-  { "maxLogins", "numLogins", "IP", "User" },
-  { "maxFailedLogins", "numFailedLogins", "IP", "User" },
-  { "maxDiffCountries", "diffCountries", "User" },
-}
-
----@param ... string[]
----@return table<string, true>
-local function countries(...)
-  local set = {}
-  for _, codes in ipairs({ ... }) do
-    for _, code in ipairs(codes) do set[code:upper()] = true end
-  end
-  return set
+---@param group string
+---@param definition table
+local function add(group, definition)
+  definition.group = group
+  rules[#rules + 1] = definition
 end
 
----Completes `rule` from its settings, and adds it if it is enabled.
----@param policy Policy
----@param name string
----@param given? RuleSettings
----@param rule table
----@param is_for? "strangers"|"familiar"|"guard" Everyone if nil.
-local function add(policy, name, given, rule, is_for)
-  if not given then return end
-  local config = policy.config
-  rule.action = given.action or config.wforce_default_action
-  if not rules.STRENGTH[rule.action] then settings.refuse("%s has the unknown action %s", name, rule.action) end
-  if given.enabled == false then return end
-
-  rule.seconds = given.action_value or config.wforce_default_action_value or (rule.action == "tarpit" and 5 or HOUR)
-  if rule.seconds < 1 and rule.action:find("^blacklist") then settings.refuse("%s needs an action_value", name) end
-  rule.name, rule.text, rule.code = name, given.policy_text or name, given.policy_code and tostring(given.policy_code)
-  rule.key, rule.threshold = rule.key or KEYS[rule.slot], given.threshold
-  if rule.field then
-    -- A rule that only logs must not delay either.
-    rule.tarpit_above = rule.action ~= "log" and given.tarpit_above or nil
-    rule.lowest = math.min(rule.threshold, rule.tarpit_above or math.huge)
-    if policy.smart and not rule.is_fixed and (rule.slot == "ip" or rule.slot == "network") then
-      rule.per_account = given.per_account or rule.threshold * policy.smart.tolerance_per_account
-    end
-  end
-  if is_for == "guard" then
-    if rule.action:find("^blacklist") then settings.refuse("%s cannot have the action %s", name, rule.action) end
-    policy.guards[name] = rule
-    return
-  end
-  if is_for ~= "familiar" then table.insert(policy.strangers.all, rule) end
-  if is_for ~= "strangers" then table.insert(policy.familiar.all, rule) end
+---@param count integer?
+---@param threshold number
+---@return table? attrs
+local function above(count, threshold)
+  return (count or 0) > threshold and { count = count, threshold = threshold } or nil
 end
 
----@param policy Policy
-local function add_hour_rules(policy)
-  for _, family in ipairs(HOUR_RULES) do
-    local stem, field = family[1], family[2]
-    for index = 3, #family do
-      local name, slot = stem .. "Per" .. family[index], SLOTS[family[index]]
-      local given = policy.config.wforce_1hr_policies[name]
-      if field ~= "diffCountries" or lookups.has_countries then
-        local rule = { db = databases.hour, field = field, slot = slot, holds_secs = HOUR }
-        add(policy, name, given, rule, slot ~= "pair" and "strangers" or nil)
-      end
+-- The fixed rules. The count `hour.ip.diffLogins` is the field diffLogins of OneHourDB, for the attempt's address.
+
+for _, row in ipairs({
+  { "maxDiffBadPasswordsPerIP", "ip", "diffBadPasswords" },
+  { "maxDiffBadPasswordsPerUser", "login", "diffBadPasswords" },
+  { "maxDiffBadPasswordsPerIPUser", "iplogin", "diffBadPasswords", "everyone" },
+  { "maxDiffIPsPerUser", "login", "diffIPs" },
+  { "maxDiffLoginsPerIP", "ip", "diffLogins" },
+  { "maxLoginsPerIP", "ip", "numLogins" },
+  { "maxLoginsPerUser", "login", "numLogins" },
+  { "maxFailedLoginsPerIP", "ip", "numFailedLogins" },
+  { "maxFailedLoginsPerUser", "login", "numFailedLogins" },
+  { "maxDiffCountriesPerUser", "login", "diffCountries" },
+}) do
+  local name, key, field, applies_to = unpack(row)
+  add("wforce_1hr_policies", {
+    name = name, key = key, count = "hour." .. key .. "." .. field, applies_to = applies_to, holds_secs = HOUR,
+  })
+end
+
+-- The rules of `smart`. `guesses` is the number of different wrong passwords for the account in the last day. Each
+-- familiar address and network has its own, and so have the account's regions together, and all other places together.
+
+add("smart", { name = "strangerGuessesPerUser", key = "login", count = "guesses", holds_secs = DAY })
+add("smart", { name = "strangerGuessesPerIP", key = "ip", count = "day.ip.strangerGuesses", holds_secs = DAY })
+add("smart", {
+  name = "strangerGuessesPerNetwork", key = "network", count = "day.network.strangerGuesses", holds_secs = DAY,
+})
+add("smart", {
+  name = "familiarGuesses", key = "iplogin", count = "guesses", applies_to = "familiar", holds_secs = DAY,
+})
+
+-- The 24-hour rules count what the rules above have done.
+
+for _, what in ipairs({ "Rejects", "Tarpits" }) do
+  for _, span in ipairs({ { "Hour", "hour", HOUR }, { "Day", "day", DAY } }) do
+    for _, whom in ipairs({ { "IP", "ip" }, { "User", "login" }, { "IPUser", "iplogin" } }) do
+      add("wforce_24hr_policies", {
+        name = "max" .. what .. "Per" .. span[1] .. "Per" .. whom[1], key = whom[2],
+        count = span[2] .. "." .. whom[2] .. ".num" .. what, holds_secs = span[3], is_uncounted = true,
+      })
     end
   end
 end
 
----@param policy Policy
-local function add_country_blacklist(policy)
-  local given = policy.config.general_policies.countryBlacklist
-  local listed = countries(given.policy_params)
-  if not lookups.has_countries or next(listed) == nil then return end
-  local function test(attempt)
-    local country = lookups.country(attempt.lt.remote)
-    return listed[country], listed[country] and { country = country }
-  end
-  add(policy, "countryBlacklist", given, { test = test, key = "ip", is_fixed = true })
+-- The last four rules see the guesses that no count of different wrong passwords can.
+
+---@param definition table
+local function add_final(definition)
+  definition.is_final, definition.is_uncounted = true, true
+  add("smart", definition)
 end
 
--- Custom code writes its fields under the plain address, login and pair.
-local CUSTOM_KEYS = {
-  ip = function(attempt) return attempt.ip end,
-  login = function(attempt) return attempt.lt.login end,
-  iplogin = function(attempt) return attempt.lt.remote .. ":" .. attempt.lt.login end,
-}
-
----@param config Config
----@param name string
----@param custom CustomRule
----@return fun(attempt: Attempt): boolean, table?
-local function custom_test(config, name, custom)
-  local given, hour = config.wforce_1hr_policies[name], databases.hour
-  if custom.test then
-    return function(attempt) return custom.test(hour, databases.day, attempt.lt, given, config) end
-  end
-  if not databases.has_hour_field(custom.field) then
-    settings.refuse("%s reads the unknown field %s", name, custom.field)
-  end
-  return function(attempt)
-    local key = CUSTOM_KEYS[custom.key](attempt)
-    local count = key and hour:twGet(key, custom.field)
-    if key and count > given.threshold then return true, { count = count, holds_secs = HOUR } end
-    return false
-  end
-end
-
----@param policy Policy
----@param custom table<string, CustomRule>
-local function add_custom_rules(policy, custom)
-  local config, names = policy.config, {}
-  for name in pairs(custom) do names[#names + 1] = name end
-  table.sort(names)
-  for _, name in ipairs(names) do
-    local rule = { test = custom_test(config, name, custom[name]), key = custom[name].key, is_fixed = true }
-    add(policy, name, config.wforce_1hr_policies[name], rule)
-  end
-end
-
----@param policy Policy
-local function add_smart_rules(policy)
-  local given = policy.smart
-  local function count(name, db, field, slot, is_for, less)
-    add(policy, name, given[name], { db = db, field = field, less = less, slot = slot, holds_secs = DAY }, is_for)
-  end
-  count("strangerGuessesPerUser", databases.guesses, "strangerGuesses", "known_account", "strangers")
-  count("strangerGuessesPerUser", databases.day, "strangerGuesses", "unknown_account", "strangers")
-  count("strangerGuessesPerUser", databases.spent, "strangerGuesses", "unknown_account", "strangers")
-  count("strangerGuessesPerIP", databases.day, "strangerGuesses", "ip", "strangers", "takenBack")
-  count("strangerGuessesPerNetwork", databases.day, "strangerGuesses", "network", "strangers", "takenBack")
-  count("familiarGuesses", databases.guesses, "familiarGuesses", "place", "familiar")
-  -- A surge is not this client's doing, so it is not held against it.
-  add(policy, "strangerSurge", given.strangerSurge, {
-    test = function(attempt) return smart.surge(given.strangerSurge, attempt.lt.t) end,
-    key = "site", holds_secs = 300, is_uncounted = true, is_suspicious = true,
-  }, "strangers")
-  add(policy, "repeatedFailures", given.repeatedFailures, { key = "login", holds_secs = HOUR }, "guard")
-  add(policy, "parallelGuesses", given.parallelGuesses, { key = "login", holds_secs = 30 }, "guard")
-  add(policy, "parallelStrangers", given.parallelStrangers, { key = "network", holds_secs = 30 }, "guard")
-  add(policy, "strangerClass", given.strangerClass, { key = "class" }, "guard")
-end
-
----@param policy Policy
-local function add_day_rules(policy)
-  for _, what in ipairs({ "Rejects", "Tarpits" }) do
-    for _, span in ipairs({ { "Hour", databases.hour, HOUR }, { "Day", databases.day, DAY } }) do
-      for _, whom in ipairs({ "IP", "User", "IPUser" }) do
-        local name = ("max%sPer%sPer%s"):format(what, span[1], whom)
-        add(policy, name, policy.config.wforce_24hr_policies[name], {
-          db = span[2], field = "num" .. what, slot = SLOTS[whom], holds_secs = span[3], is_uncounted = true,
-        }, "strangers")
-      end
+-- A hash that fails again is a device with an old password. But where all guesses may have one hash, a guesser looks
+-- just the same, so repeats have a budget. So have the tokens that fail at home, which count as no guess.
+add_final({
+  name = "repeatedFailures", key = "login", applies_to = "everyone", holds_secs = HOUR,
+  watches = function(given)
+    return {
+      repeats = math.min(given.threshold, given.hourly_above), repeatsInHour = math.huge,
+      repeatsInTenMinutes = math.min(given.at_own_address, given.tokens),
+    }
+  end,
+  test = function(standing, given)
+    local counts, mechanism = standing.counts, standing.mechanism
+    if mechanism == "token" then return standing.is_familiar and above(counts.repeatsInTenMinutes, given.tokens) end
+    if mechanism == "plain" or not standing.has_failed then return nil end
+    if standing.place == "address" then
+      return mechanism == "hashed" and above(counts.repeatsInTenMinutes, given.at_own_address)
     end
-  end
-end
+    return counts.repeatsInHour and above(counts.repeats, given.hourly_above)
+      or counts.repeatsInTenMinutes and above(counts.repeats, given.threshold)
+  end,
+})
 
----Most logins are under every threshold, and one look-up for each key shows that.
----@param policy Policy
----@param set RuleSet
-local function add_screens(policy, set)
-  local limits_by_place = {}
-  set.tests, set.screens = {}, {}
-  for _, rule in ipairs(set.all) do
-    if rule.test then
-      table.insert(set.tests, rule)
-    else
-      local slot = policy.smart and SCREENED_AT[rule.slot] or rule.slot
-      local place = rule.db.name .. " " .. slot
-      if not limits_by_place[place] then
-        limits_by_place[place] = {}
-        table.insert(set.screens, { db = rule.db, slot = slot, limits = limits_by_place[place] })
-      end
-      local limits = limits_by_place[place]
-      limits[rule.field] = math.min(limits[rule.field] or math.huge, rule.lowest)
+-- `openChecks` is the number of other passwords for the account that have been let through, and await their reports.
+add_final({
+  name = "parallelGuesses", key = "login", applies_to = "everyone", holds_secs = 30,
+  watches = function(given, config)
+    local smart = config.smart
+    return {
+      openChecks = math.min(given.threshold, smart.familiarGuesses.threshold, smart.strangerGuessesPerUser.threshold),
+    }
+  end,
+  test = function(standing, given, config)
+    if standing.is_being_checked or standing.has_failed and standing.shows_password then return nil end
+    local open = standing.counts.openChecks
+    if standing.is_familiar then return above(open, config.smart.familiarGuesses.threshold) end
+    -- Without a hash, each of a mail program's connections looks like another guess.
+    return above(open, standing.shows_password and given.threshold or config.smart.strangerGuessesPerUser.threshold)
+  end,
+})
+
+-- Strangers at any accounts that await their reports: in the attempt's network, and in its class beyond that class's
+-- good logins of the last ten minutes.
+add_final({
+  name = "parallelStrangers", key = "network", holds_secs = 30,
+  watches = function(given)
+    local most = given.reject_above
+    return { openChecksInNetwork = math.min(given.threshold, most), openChecksInClass = most }
+  end,
+  test = function(standing, given)
+    if standing.is_being_checked or standing.has_failed_here or standing.login_was_reset then return nil end
+    local in_network, in_class = standing.counts.openChecksInNetwork or 0, standing.counts.openChecksInClass or 0
+    local flood = given.action ~= "log" and above(math.max(in_network, in_class), given.reject_above)
+    if not flood then return above(in_network, given.threshold) end
+    flood.action, flood.key = "reject", in_network >= in_class and "network" or "class"
+    return flood
+  end,
+})
+
+add_final({
+  name = "strangerClass", key = "class", applies_to = "everyone",
+  watches = function() return {} end,
+  test = function(standing, given, _, lt)
+    local class = standing.attacked_class
+    if not class then return nil end
+    local attrs = { class = class.name, count = class.count, threshold = class.threshold }
+    attrs.holds_secs = class.holds_secs
+    for _, protocol in ipairs(given.flag_protocols) do
+      if protocol:lower() == lt.protocol:lower() then attrs.action = "log" end
     end
-  end
-  for _, screen in ipairs(set.screens) do screen.is_above = screen.db:twAbove(screen.limits) end
-end
-
----@param config Config
----@param custom table<string, CustomRule>
----@return Policy
-function rules.compile(config, custom)
-  -- The site's own code may read any count.
-  local has_own_code = (next(custom) or config.allow_prefunc or config.allow_postfunc or config.report_prefunc) ~= nil
-  if not rules.STRENGTH[config.wforce_default_action] then
-    settings.refuse("wforce_default_action is the unknown action %s", config.wforce_default_action)
-  end
-  local policy = {
-    config = config, smart = config.smart.enabled and config.smart or nil,
-    strangers = { all = {} }, familiar = { all = {} }, guards = {},
-    counts_routine_logins = config.smart.count_routine_logins or has_own_code,
-    free_countries = countries(config.diffCountryWL, config.wforce_1hr_policies.maxDiffCountriesPerUser.diffCountryWL),
-  }
-  add_hour_rules(policy)
-  add_country_blacklist(policy)
-  add_custom_rules(policy, custom)
-  if policy.smart then add_smart_rules(policy) end
-  add_day_rules(policy)
-  add_screens(policy, policy.strangers)
-  add_screens(policy, policy.familiar)
-  return policy
-end
+    return attrs
+  end,
+})
 
 return rules

@@ -1,6 +1,5 @@
 -- Says where a login comes from, and with what.
 
-local keys = require("policy.keys")
 local traits = require("takeover.traits")
 
 ---@param name string
@@ -43,7 +42,7 @@ return function(geoip, locate, ignore)
     seen.network, seen.device = traits.network(lt.remote), traits.device(lt)
     -- A /16 or /32 is often one provider's.
     if (seen.provider or "") == "" and seen.network ~= "" then
-      seen.provider = "range " .. keys.region_of(seen.network)
+      seen.provider = "range " .. (seen.network:match("^%d+%.%d+") or seen.network:match("^%x*:%x*"))
     end
     return seen
   end

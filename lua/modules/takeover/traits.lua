@@ -1,7 +1,5 @@
 -- Names a login's network and device. trackalert stores these names, and wforce looks for them.
 
-local keys = require("policy.keys")
-
 local traits = {}
 
 local MAX_NAME = 40
@@ -9,8 +7,8 @@ local MAX_NAME = 40
 ---@param remote Address
 ---@return string network The /24 or /48; empty if the client sent no address.
 function traits.network(remote)
-  local _, network, bare = keys.of_address(remote)
-  return bare ~= "0.0.0.0" and network or ""
+  if remote:tostring() == "0.0.0.0" then return "" end
+  return newNetmaskFromCA(remote, remote:isIPv4() and 24 or 48):toStringNetwork()
 end
 
 ---The client chooses this text, and an owner reads it in a mail. Without digits it survives an update, and without

@@ -94,8 +94,7 @@ pub(super) async fn accounts_at(State(desk): State<Arc<Desk>>, request: Request)
     if network.prefix_len() < if network.addr().is_ipv4() { 16 } else { 40 } {
         return Err(BadInput::field("ip", "may be no wider than a /16, or in IPv6 a /40").into());
     }
-    // One IPv6 subscriber has at least a /64.
-    let network = address::network_of(network.addr(), network.prefix_len().min(64));
+    let network = address::at_least_subscriber(network);
     let entries =
         in_time(stores.store.entries_from(network, settings.oldest_kept().secs(), MAX_ENTRIES)).await?;
     let mut by_login = BTreeMap::<&str, Vec<&Entry>>::new();

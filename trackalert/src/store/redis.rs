@@ -157,7 +157,8 @@ impl Redis {
     }
 
     pub(super) async fn entries_from(&self, network: IpNet, since: u64, limit: u32) -> Result<Vec<Entry>> {
-        let prefix = network.prefix_len().max(if network.addr().is_ipv4() { 24 } else { 48 });
+        let prefix =
+            network.prefix_len().max(wforce_model::address::network_around(network.addr()).prefix_len());
         let mut entries = Vec::new();
         for part in network.subnets(prefix).into_iter().flatten() {
             let (name, mut commands) = (network_name(part.addr()), pipe());

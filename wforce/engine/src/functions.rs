@@ -1,9 +1,12 @@
 //! The Lua functions that register a policy. `policy.lua` is their other side.
 
+use std::collections::BTreeMap;
+
 use wforce_script::{Library, Netmask, Phase, Settings, Text, raise};
 
 use crate::normal::normalize_login;
 use crate::rules::{Canonicalizer, Rules};
+use crate::standard::Exemptions;
 
 pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library<S>) {
     library.section("The policy");
@@ -49,6 +52,17 @@ pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library
         };
         Ok(())
     });
+    library.setting("host.use_own", "", |settings, Text(name)| {
+        let own = &mut settings.as_mut().own_functions;
+        match &*name {
+            "allow" => own.allow = true,
+            "report" => own.report = true,
+            "ban" => own.ban = true,
+            "spare_from_feeds" => own.spare_from_feeds = true,
+            _ => {}
+        }
+        Ok(())
+    });
     library.function("host.warn_unregistered", "", |context, _, (Text(name), Text(setter))| {
         if context.phase() == Phase::Load {
             tracing::warn!("the function {name} is never called: add {setter}({name})");
@@ -70,5 +84,35 @@ pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library
         "addNAT64Prefix(netmask)",
         "Clients behind this NAT64 prefix count as their IPv4 addresses, as those behind `64:ff9b::/96` always do.",
         |settings, Netmask(prefix)| settings.as_mut().nat64.add(prefix).map_err(raise),
+    );
+    register_exemptions(library);
+}
+
+fn register_exemptions<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library<S>) {
+    library.section("For the standard policy's modules");
+    library.describe(
+        "wforce.standard.setFunctions({allow, report, ban, spare_from_feeds, lift_ban})",
+        "Its rules. Each gets `lt` and the attempt's standing.",
+    );
+    library.setting(
+        "wforce.standard.setLists({ip_wl, ipe_wl, login_wl, ip_gl})",
+        "Replaces those of its lists that are given; after a mistake, none.",
+        |settings, lists: BTreeMap<String, Vec<Text>>| {
+            let mut changed = Exemptions::clone(&settings.as_ref().exemptions);
+            for (list, entries) in lists {
+                changed
+                    .replace(&list, entries.into_iter().map(|Text(entry)| entry).collect())
+                    .map_err(raise)?;
+            }
+            settings.as_mut().exemptions.0 = changed.into();
+            Ok(())
+        },
+    );
+    library.function(
+        "wforce.standard.isListed(list, value)",
+        "Whether one of those lists has the address or login.",
+        |context, _, (Text(list), Text(value))| {
+            context.settings(|settings| settings.as_ref().exemptions.contains(&list, &value)).map_err(raise)
+        },
     );
 }

@@ -8,8 +8,11 @@ mod functions;
 mod listing;
 mod normal;
 mod rules;
+pub mod standard;
+mod stats_db;
 
 pub use engine::{Ban, Decided, Engine, Lender, Reported};
 pub use functions::register;
 pub use normal::normalize_login;
-pub use rules::{Canonicalizer, FeedRule, ListRules, Rules};
+pub use rules::{Canonicalizer, FeedRule, ListRules, OwnFunctions, Rules};
+pub use stats_db::{Mesh, StatsDb};

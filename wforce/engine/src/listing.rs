@@ -8,23 +8,43 @@ use wforce_model::{Decision, Key, KeyKind, Login};
 
 use crate::rules::{FeedRule, Rules};
 
-/// The whitelist comes first. An entry may name a client behind NAT64 by either address.
-pub(crate) fn find(
+pub(crate) struct Listed {
+    pub decision: Decision,
+    pub color: Color,
+}
+
+/// The whitelist comes first. `names` gives the logins to look for in each list.
+pub(crate) fn find<'n, N: IntoIterator<Item = &'n str>>(
     rules: &Rules,
     lists: &ByColor<List>,
     lt: &Login<'_>,
     untranslated: Option<IpAddr>,
-) -> Option<(Decision, Color)> {
+    names: impl Fn(Color) -> N,
+) -> Option<Listed> {
+    let mut consulted =
+        [Color::White, Color::Black].into_iter().filter(|color| rules.lists[*color].is_consulted);
+    consulted.find_map(|color| {
+        find_in(rules, &lists[color], color, lt, untranslated, names(color))
+            .map(|decision| Listed { decision, color })
+    })
+}
+
+/// An entry may name a client behind NAT64 by either address.
+pub(crate) fn find_in<'n>(
+    rules: &Rules,
+    list: &List,
+    color: Color,
+    lt: &Login<'_>,
+    untranslated: Option<IpAddr>,
+    names: impl IntoIterator<Item = &'n str>,
+) -> Option<Decision> {
     let ja3 = lt.attrs.get(&rules.ja3_attr);
-    let consulted = [Color::White, Color::Black].into_iter().filter(|color| rules.lists[*color].is_consulted);
-    for color in consulted {
-        let check = |remote| lists[color].check(remote, &lt.login, ja3, lt.t);
-        if let Some(entry) = check(lt.remote).or_else(|| check(untranslated?)) {
-            let msg = fill_in(&rules.lists[color].messages[&entry.key.kind()], lt, ja3.unwrap_or(""));
-            return Some((decision_of(color, &entry, msg), color));
-        }
-    }
-    None
+    let entry = names.into_iter().find_map(|name| {
+        let check = |remote| list.check(remote, name, ja3, lt.t);
+        check(lt.remote).or_else(|| check(untranslated?))
+    })?;
+    let msg = fill_in(&rules.lists[color].messages[&entry.key.kind()], lt, ja3.unwrap_or(""));
+    Some(decision_of(color, &entry, msg))
 }
 
 /// Of several feeds that hold the address, one that spares nobody comes first.

@@ -17,6 +17,7 @@ for name, setter in pairs(SETTERS) do
   _G[setter] = function(handler)
     if type(handler) ~= "function" then error(setter .. ": expected a function, got " .. type(handler), 2) end
     handlers[name] = handler
+    host.use_own(name)
     if name == "canonicalize" then host.use_canonicalize(handler == lower, handler == normalize) end
   end
 end
@@ -51,6 +52,24 @@ end
 function entries.spare_from_feeds(...)
   if handlers.spare_from_feeds then return handlers.spare_from_feeds(login_tuple(...)) or nil end
 end
+
+local standard = {}
+
+---@param functions table<string, function>
+package.loaded["wforce.standard"].setFunctions = function(functions) standard = functions end
+
+---@param site table
+---@param next_domain fun(): string?, table?
+package.loaded["wforce.standard"].declare = function(site, next_domain)
+  -- A site's own copy of a module may object to any login, so none is answered without it.
+  local has_own_modules = false
+  for module in pairs(host.replaced_modules) do has_own_modules = has_own_modules or module:find("^policy%.") ~= nil end
+  host.declare_standard(site, next_domain, has_own_modules)
+end
+
+---@param name string
+---@param standing Standing
+function entries.standard(name, standing, ...) return standard[name](login_tuple(...), standing) end
 
 ---@param kind string
 ---@param name string

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use wforce_lists::{ByColor, Color, Feed};
 use wforce_model::{KeyKind, Nat64};
 
+use crate::standard::{Exemptions, StandardPolicy};
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Canonicalizer {
     #[default]
@@ -47,13 +49,44 @@ pub struct FeedRule {
     pub refuses_familiar: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// The standard policy's functions that the site has replaced by its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct OwnFunctions {
+    pub allow: bool,
+    pub report: bool,
+    pub ban: bool,
+    pub spare_from_feeds: bool,
+}
+
+/// Settings are copied and compared at each change, and these lists can be long.
+#[derive(Clone, Default)]
+pub struct SharedExemptions(pub Arc<Exemptions>);
+
+impl PartialEq for SharedExemptions {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl std::ops::Deref for SharedExemptions {
+    type Target = Exemptions;
+
+    fn deref(&self) -> &Exemptions {
+        &self.0
+    }
+}
+
+#[derive(Clone, PartialEq)]
 pub struct Rules {
     pub lists: ByColor<ListRules>,
     pub feeds: Vec<FeedRule>,
     pub ja3_attr: String,
     pub nat64: Nat64,
     pub canonicalizer: Canonicalizer,
+    /// `None` unless the configuration runs the standard policy.
+    pub standard: Option<Arc<StandardPolicy>>,
+    pub exemptions: SharedExemptions,
+    pub own_functions: OwnFunctions,
 }
 
 impl Default for Rules {
@@ -68,6 +101,9 @@ impl Default for Rules {
             ja3_attr: "ja3".into(),
             nat64: Nat64::default(),
             canonicalizer: Canonicalizer::None,
+            standard: None,
+            exemptions: SharedExemptions::default(),
+            own_functions: OwnFunctions::default(),
         }
     }
 }

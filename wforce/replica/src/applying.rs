@@ -1,16 +1,12 @@
-//! Applies a batch's additions, on several cores if there are many. Additions commute, so any split will do.
+//! Applies a batch's additions and merges, on several cores if there are many. They commute, so any split will do.
 
-use std::sync::LazyLock;
+use std::convert::Infallible;
 
 use wforce_model::Timestamp;
-use wforce_stats::{Database, Update};
+use wforce_stats::{Database, Update, in_parallel};
 
 /// A thread takes as long to start as a few hundred additions do.
 const LEAST_FOR_A_THREAD: usize = 4096;
-const MAX_THREADS: usize = 8;
-
-static THREADS: LazyLock<usize> =
-    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS));
 
 pub(crate) struct Addition<'a> {
     pub database: &'a Database,
@@ -19,29 +15,26 @@ pub(crate) struct Addition<'a> {
     pub at: Timestamp,
 }
 
-/// Neighbours with the same key share one lock.
-fn apply_here(additions: &[Addition<'_>]) {
-    for run in additions.chunk_by(|a, b| std::ptr::eq(a.database, b.database) && a.key == b.key) {
-        run[0]
-            .database
-            .write_atomically(run[0].key, |_| run.iter().map(|addition| (addition.update, addition.at)));
-    }
+fn in_parts<T: Sync>(all: &[T], apply: impl Fn(&[T]) + Sync) {
+    let Ok(()) = in_parallel::<Infallible>(all.len() / LEAST_FOR_A_THREAD, |part, parts| {
+        apply(&all[all.len() * part / parts..all.len() * (part + 1) / parts]);
+        Ok(())
+    });
 }
 
-pub(crate) fn apply(additions: &[Addition<'_>]) {
-    let threads = THREADS.min(additions.len() / LEAST_FOR_A_THREAD);
-    if threads <= 1 {
-        return apply_here(additions);
-    }
-    let mut parts = additions.chunks(additions.len().div_ceil(threads));
-    let own_part = parts.next().unwrap_or_default();
-    std::thread::scope(|scope| {
-        for part in parts {
-            let thread = std::thread::Builder::new().name("applying".into());
-            if thread.spawn_scoped(scope, || apply_here(part)).is_err() {
-                apply_here(part);
-            }
+/// Neighbours with the same key share one lock.
+pub(crate) fn add(additions: &[Addition<'_>]) {
+    in_parts(additions, |additions| {
+        for run in additions.chunk_by(|a, b| std::ptr::eq(a.database, b.database) && a.key == b.key) {
+            let updates = run.iter().map(|addition| (addition.update, addition.at));
+            run[0].database.write_atomically(run[0].key, |_| updates);
         }
-        apply_here(own_part);
+    });
+}
+
+/// Each is a database, a key and a change. A change that cannot be read is passed over, on every node alike.
+pub(crate) fn merge(merges: &[(&Database, &[u8], &[u8])], now: Timestamp) {
+    in_parts(merges, |merges| {
+        merges.iter().for_each(|(database, key, change)| _ = database.merge(key, change, now))
     });
 }

@@ -1,7 +1,8 @@
 //! A run of one origin's updates, as it travels.
 //!
-//! A batch is a MessagePack map: `origin`, `seq`, `databases` and `updates`. The last is a run of arrays:
-//! database, key, operation, field, time in seconds, member, amount. Databases and fields are places in `databases`.
+//! A batch is a MessagePack map: `origin`, `seq`, `databases`, `updates`, and perhaps `merges`. `updates` is a run of
+//! arrays: database, key, operation, field, time in seconds, member, amount. `merges` is a run of arrays too: database,
+//! key, change. Databases and fields are places in `databases`.
 
 use std::sync::{Arc, OnceLock};
 
@@ -102,6 +103,35 @@ impl<'a> Raw<'a> {
     }
 }
 
+/// A change to a document.
+#[derive(Clone, Copy)]
+pub(crate) struct Merge<'a> {
+    pub database: u16,
+    pub key: &'a [u8],
+    pub change: &'a [u8],
+}
+
+impl<'a> Merge<'a> {
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        // Writing to a vector cannot fail.
+        let _ = encode::write_array_len(out, 3);
+        let _ = encode::write_uint(out, self.database.into());
+        let _ = encode::write_bin(out, self.key);
+        let _ = encode::write_bin(out, self.change);
+    }
+
+    /// Takes the first off `bytes`.
+    pub(crate) fn take(bytes: &mut &'a [u8]) -> Option<Self> {
+        decode::read_array_len(bytes).ok().filter(|len| *len == 3)?;
+        let database = decode::read_int(bytes).ok()?;
+        let mut take_bytes = || {
+            let len = decode::read_bin_len(bytes).ok()? as usize;
+            bytes.split_off(..len)
+        };
+        Some(Self { database, key: take_bytes()?, change: take_bytes()? })
+    }
+}
+
 /// The updates from `start` on, each with its offset.
 pub(crate) fn updates_in(updates: &[u8], start: usize) -> impl Iterator<Item = (usize, Raw<'_>)> {
     let mut rest = &updates[start..];
@@ -113,7 +143,7 @@ pub(crate) fn overhead(databases: &[Schema]) -> usize {
     let of_database = |schema: &Schema| {
         schema.name.len() + 24 + schema.fields.iter().map(|field| field.0.len() + 16).sum::<usize>()
     };
-    80 + databases.iter().map(of_database).sum::<usize>()
+    96 + databases.iter().map(of_database).sum::<usize>()
 }
 
 /// Only narrows a search, so a collision costs a comparison.
@@ -130,6 +160,9 @@ pub struct Batch {
     pub(crate) databases: Arc<Vec<Schema>>,
     #[serde(with = "serde_bytes")]
     pub(crate) updates: Vec<u8>,
+    /// Apart from the updates, as no reset can undo them and their order does not matter.
+    #[serde(with = "serde_bytes", default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) merges: Vec<u8>,
     /// Each update's key hash and offset, sorted. Made when a reset first needs it.
     #[serde(skip)]
     pub(crate) index: OnceLock<Vec<(u32, u32)>>,
@@ -138,23 +171,45 @@ pub struct Batch {
 impl Batch {
     /// It names only the databases that it has updates for. On a quiet site the others would be most of it.
     pub fn encode(&self) -> Vec<u8> {
-        let (mut used, mut updates) = (Vec::new(), Vec::with_capacity(self.updates.len()));
-        for (_, raw) in updates_in(&self.updates, 0) {
-            let place = used.iter().position(|number| *number == raw.database).unwrap_or_else(|| {
-                used.push(raw.database);
+        let mut used = Vec::new();
+        let mut place_of = |number: u16| {
+            let known = used.iter().position(|used| *used == number);
+            known.unwrap_or_else(|| {
+                used.push(number);
                 used.len() - 1
-            });
-            Raw { database: place as u16, ..raw }.write(&mut updates);
+            }) as u16
+        };
+        let (mut updates, mut merges) =
+            (Vec::with_capacity(self.updates.len()), Vec::with_capacity(self.merges.len()));
+        for (_, raw) in updates_in(&self.updates, 0) {
+            Raw { database: place_of(raw.database), ..raw }.write(&mut updates);
+        }
+        for merge in self.merges() {
+            Merge { database: place_of(merge.database), ..merge }.write(&mut merges);
         }
         let databases = used.iter().filter_map(|number| self.databases.get(usize::from(*number)).cloned());
-        let trimmed =
-            Self { databases: Arc::new(databases.collect()), updates, index: OnceLock::new(), ..*self };
+        let trimmed = Self {
+            databases: Arc::new(databases.collect()),
+            updates,
+            merges,
+            index: OnceLock::new(),
+            ..*self
+        };
         rmp_serde::to_vec_named(&trimmed).expect("a batch can be encoded")
     }
 
     /// At least the length of [`Batch::encode`].
     pub(crate) fn encoded_len(&self) -> usize {
-        overhead(&self.databases) + self.updates.len()
+        overhead(&self.databases) + self.content_len()
+    }
+
+    pub(crate) fn content_len(&self) -> usize {
+        self.updates.len() + self.merges.len()
+    }
+
+    pub(crate) fn merges(&self) -> impl Iterator<Item = Merge<'_>> {
+        let mut rest = &self.merges[..];
+        std::iter::from_fn(move || Merge::take(&mut rest))
     }
 
     /// A message is one batch or several in a row. Every update is checked, so it is applied whole or not at all.
@@ -168,6 +223,12 @@ impl Batch {
         while !rest.is_empty() {
             Raw::take(&mut rest)
                 .filter(|raw| usize::from(raw.database) < batch.databases.len())
+                .ok_or(Malformed)?;
+        }
+        let mut rest = &batch.merges[..];
+        while !rest.is_empty() {
+            Merge::take(&mut rest)
+                .filter(|it| usize::from(it.database) < batch.databases.len())
                 .ok_or(Malformed)?;
         }
         Ok(batch)

@@ -8,22 +8,27 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::{Mutex, MutexGuard};
 use wforce_model::Timestamp;
-use wforce_stats::{Database, MAX_KEY_LEN, Update};
+use wforce_stats::{Damaged, Database, Update};
 
 use crate::NamedDb;
-use crate::batch::{Batch, Raw, Schema, key_hash, overhead, updates_in};
+use crate::batch::{Batch, Merge, Raw, Schema, key_hash, overhead, updates_in};
 
 /// Until the server has said what it takes.
 const FIRST_BATCH_BYTES: usize = 2 << 10;
-const MAX_UPDATE_BYTES: usize = MAX_KEY_LEN + 40;
 const LANES: usize = 64;
 /// A writer that fills a lane this far empties it, which bounds the lanes while nothing is published.
 const LANE_BYTES: usize = 4 << 10;
 
+#[derive(Default)]
+struct Written {
+    updates: Vec<u8>,
+    merges: Vec<u8>,
+}
+
 /// Has a cache line to itself.
 #[derive(Default)]
 #[repr(align(128))]
-struct Lane(Mutex<Vec<u8>>);
+struct Lane(Mutex<Written>);
 
 pub(crate) struct Open {
     pub origin: u64,
@@ -31,6 +36,7 @@ pub(crate) struct Open {
     /// Only grows, so that a database keeps its number.
     pub databases: Arc<Vec<Schema>>,
     pub updates: Vec<u8>,
+    merges: Vec<u8>,
     /// The key hashes and offsets of the first updates, extended when a reset needs it.
     index: Vec<(u32, u32)>,
     /// Full batches that the replica has yet to take.
@@ -40,45 +46,63 @@ pub(crate) struct Open {
     pub pending_bytes: usize,
     max_pending_bytes: usize,
     dropped: u64,
+    /// Then this node has documents that no log will bring to the others.
+    pub has_dropped_merges: bool,
 }
 
 impl Open {
     /// Empties a lane. What does not fit the buffer counts on this node only.
-    fn take_from(&mut self, lane: &mut Vec<u8>) {
-        let mut rest = &lane[..];
-        while let (update, Some(_)) = (rest, Raw::take(&mut rest)) {
-            if self.pending_bytes >= self.max_pending_bytes {
-                self.dropped += 1;
-                continue;
-            }
-            let update = &update[..update.len() - rest.len()];
-            self.updates.extend_from_slice(update);
-            self.pending_bytes += update.len();
-            if self.updates.len() >= self.batch_bytes {
-                self.seal();
+    fn take_from(&mut self, lane: &mut Written) {
+        let mut rest = &lane.updates[..];
+        while let (start, Some(_)) = (rest, Raw::take(&mut rest)) {
+            let update = &start[..start.len() - rest.len()];
+            if self.make_room(update.len()) {
+                self.updates.extend_from_slice(update);
             }
         }
-        lane.clear();
+        let mut rest = &lane.merges[..];
+        while let (start, Some(_)) = (rest, Merge::take(&mut rest)) {
+            let merge = &start[..start.len() - rest.len()];
+            if self.make_room(merge.len()) {
+                self.merges.extend_from_slice(merge);
+            } else {
+                self.has_dropped_merges = true;
+            }
+        }
+        lane.updates.clear();
+        lane.merges.clear();
+    }
+
+    /// False if the buffer is full.
+    fn make_room(&mut self, len: usize) -> bool {
+        if self.pending_bytes >= self.max_pending_bytes {
+            self.dropped += 1;
+            return false;
+        }
+        if self.updates.len() + self.merges.len() + len > self.batch_bytes {
+            self.seal();
+        }
+        self.pending_bytes += len;
+        true
     }
 
     pub(crate) fn seal(&mut self) {
-        if !self.updates.is_empty() {
-            self.last_seq += 1;
-            // A copy has no spare capacity, and the buffer is used again.
-            let (databases, updates) = (self.databases.clone(), self.updates.clone());
-            self.sealed.push(
-                Batch {
-                    origin: self.origin,
-                    seq: self.last_seq,
-                    databases,
-                    updates,
-                    index: Default::default(),
-                }
-                .into(),
-            );
-            self.updates.clear();
-            self.index.clear();
+        if self.updates.is_empty() && self.merges.is_empty() {
+            return;
         }
+        self.last_seq += 1;
+        // A copy has no spare capacity, and the buffers are used again.
+        self.sealed.push(Arc::new(Batch {
+            origin: self.origin,
+            seq: self.last_seq,
+            databases: self.databases.clone(),
+            updates: self.updates.clone(),
+            merges: self.merges.clone(),
+            index: Default::default(),
+        }));
+        self.updates.clear();
+        self.merges.clear();
+        self.index.clear();
     }
 
     /// The offsets of the updates that may have this key, last first.
@@ -106,24 +130,26 @@ impl Journal {
             last_seq: 0,
             databases: Arc::default(),
             updates: Vec::new(),
+            merges: Vec::new(),
             index: Vec::new(),
             sealed: Vec::new(),
             batch_bytes: FIRST_BATCH_BYTES,
             pending_bytes: 0,
             max_pending_bytes,
             dropped: 0,
+            has_dropped_merges: false,
         };
         let lanes = std::array::from_fn(|_| Lane::default());
         Self { open: Mutex::new(open), lanes, has_news: false.into(), wake: Box::new(wake) }
     }
 
-    fn lane_of(&self, key: &[u8]) -> &Mutex<Vec<u8>> {
+    fn lane_of(&self, key: &[u8]) -> &Mutex<Written> {
         &self.lanes[key_hash(key) as usize % LANES].0
     }
 
-    fn empty_lane(&self, lane: &Mutex<Vec<u8>>) {
+    fn empty_lane(&self, lane: &Mutex<Written>) {
         let mut lane = lane.lock();
-        if !lane.is_empty() {
+        if !lane.updates.is_empty() || !lane.merges.is_empty() {
             self.open.lock().take_from(&mut lane);
         }
     }
@@ -159,19 +185,43 @@ impl Journal {
     /// Keeps encoded batches under `bytes`.
     pub fn limit_batches(&self, bytes: usize) {
         let mut open = self.open.lock();
-        open.batch_bytes = bytes.saturating_sub(overhead(&open.databases) + MAX_UPDATE_BYTES);
+        open.batch_bytes = bytes.saturating_sub(overhead(&open.databases));
     }
 
     /// Applies an update here and keeps it for the log. When the buffer is full it only counts here.
     pub fn write(&self, number: u16, database: &Database, key: &[u8], update: Update, at: Timestamp) {
         database.write_atomically(key, |key| {
-            let mut lane = self.lane_of(key).lock();
-            Raw::new(number, key, update, at).write(&mut lane);
-            if lane.len() >= LANE_BYTES {
-                self.open.lock().take_from(&mut lane);
-            }
+            self.append(key, |lane| Raw::new(number, key, update, at).write(&mut lane.updates));
             [(update, at)]
         });
+        self.announce();
+    }
+
+    /// The same for a change to a document.
+    pub fn merge(
+        &self,
+        number: u16,
+        database: &Database,
+        key: &[u8],
+        change: &[u8],
+        now: Timestamp,
+    ) -> Result<(), Damaged> {
+        let merge = Merge { database: number, key, change };
+        database
+            .merge_atomically(key, change, now, || self.append(key, |lane| merge.write(&mut lane.merges)))?;
+        self.announce();
+        Ok(())
+    }
+
+    fn append(&self, key: &[u8], write: impl FnOnce(&mut Written)) {
+        let mut lane = self.lane_of(key).lock();
+        write(&mut lane);
+        if lane.updates.len() + lane.merges.len() >= LANE_BYTES {
+            self.open.lock().take_from(&mut lane);
+        }
+    }
+
+    fn announce(&self) {
         if !self.has_news.load(Relaxed) && !self.has_news.swap(true, Relaxed) {
             (self.wake)();
         }

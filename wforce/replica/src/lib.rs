@@ -6,6 +6,9 @@
 //!
 //! Each node also keeps a digest of the batches that it has folded. Two nodes at one place in the log with
 //! different digests have missed different things, and the one that knows less takes the other's snapshot.
+//!
+//! Documents are merged from a snapshot, and never replaced. A node that has documents which are in no log, as after
+//! running alone, notes an import in its digest. It keeps that through any snapshot, so in the end all take its own.
 
 mod applying;
 mod batch;

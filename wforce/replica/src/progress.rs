@@ -1,7 +1,7 @@
 //! How far a node has read, and what it has folded on the way.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -52,11 +52,25 @@ pub(crate) struct Progress {
     pub standing: Standing,
     /// Each origin's last batch, and how many had been folded by then.
     origins: BTreeMap<u64, (u64, u64)>,
+    /// An id for each time that a node had something that is in no log, and which this state has too.
+    #[serde(default)]
+    pub imports: BTreeSet<u64>,
 }
 
 impl Progress {
     pub(crate) fn has_folded(&self, origin: u64, seq: u64) -> bool {
         self.origins.get(&origin).is_some_and(|(last, _)| seq <= *last)
+    }
+
+    /// A state that gains an import outranks those that it was equal to, so their nodes come to take its snapshot.
+    pub(crate) fn import(&mut self, id: u64) {
+        if self.imports.insert(id) {
+            self.standing.fold.add(id, 0);
+        }
+        // Ids are random, so every node gives up the same ones.
+        if self.imports.len() > MAX_ORIGINS {
+            self.imports.pop_first();
+        }
     }
 
     pub(crate) fn fold(&mut self, origin: u64, seq: u64) {

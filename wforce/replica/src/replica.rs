@@ -3,9 +3,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use wforce_model::Timestamp;
-use wforce_stats::{Database, Frozen, Update};
+use wforce_stats::{Frozen, Update};
 
-use crate::applying::{Addition, apply};
+use crate::applying::{self, Addition};
 use crate::batch::{Batch, Raw, Schema, key_hash, updates_in};
 use crate::loaded::{Checkpoint, Loaded};
 use crate::progress::Progress;
@@ -55,6 +55,8 @@ pub struct Replica {
     state: Mutex<State>,
     /// One snapshot at a time, and no new content during one.
     pub(crate) snapshot_turn: Mutex<()>,
+    /// The same for saves.
+    pub(crate) saving_turn: Mutex<()>,
 }
 
 impl Replica {
@@ -66,6 +68,7 @@ impl Replica {
             databases: Mutex::default(),
             state: Mutex::default(),
             snapshot_turn: Mutex::default(),
+            saving_turn: Mutex::default(),
         }
     }
 
@@ -89,6 +92,12 @@ impl Replica {
         let mut open = self.journal.gathered();
         if state.pending.is_empty() && open.sealed.is_empty() {
             open.seal();
+            // Only now that the backlog is through, so that the others take one snapshot and not many.
+            if std::mem::take(&mut open.has_dropped_merges) {
+                let id = open.origin.wrapping_add(state.progress.standing.fold.batches + 1);
+                state.progress.import(id);
+                state.restart_history();
+            }
         }
         state.pending.extend(open.sealed.drain(..));
         drop(open);
@@ -163,7 +172,7 @@ impl Replica {
             while let Some(ours) =
                 state.pending.iter().position(is_settled).and_then(|at| state.pending.remove(at))
             {
-                self.journal.open.lock().pending_bytes -= ours.updates.len();
+                self.journal.open.lock().pending_bytes -= ours.content_len();
                 self.fold(state, &ours, true, now);
             }
             if !state.progress.has_folded(batch.origin, batch.seq) {
@@ -205,7 +214,10 @@ impl Replica {
                 }
             }
         });
-        apply(&additions);
+        applying::add(&additions);
+        if !was_pending {
+            merge_all(batch, &databases, now);
+        }
         state.progress.fold(batch.origin, batch.seq);
     }
 
@@ -268,18 +280,35 @@ impl Replica {
         (checkpoint, state.pending.iter().cloned().collect())
     }
 
-    /// Replaces our state with a snapshot's, and keeps those of our pending writes that it lacks.
+    /// Replaces our counts with a snapshot's, and keeps those of our pending writes that it lacks. Documents are merged,
+    /// so none is ever lost.
     pub fn install(&self, loaded: Loaded, now: Timestamp) {
-        let Loaded { twins, checkpoint, pending: theirs, .. } = loaded;
-        let _turn = self.snapshot_turn.lock();
-        let mut state = self.state.lock();
-        let (progress, mut pending) = match checkpoint.filter(|checkpoint| checkpoint.cluster == self.cluster)
+        let Loaded { twins, checkpoint, pending: theirs, is_converted, .. } = loaded;
+        let has_content = twins.iter().any(|(_, twin)| !twin.is_empty());
+        let (mut progress, mut pending, is_import) = match checkpoint.filter(|it| it.cluster == self.cluster)
         {
-            Some(checkpoint) => (checkpoint.progress, VecDeque::from(theirs)),
-            None => (self.progress_of_outsider(&twins), VecDeque::new()),
+            Some(checkpoint) => (checkpoint.progress, VecDeque::from(theirs), is_converted),
+            None => (Progress::default(), VecDeque::new(), has_content),
         };
+        let our_imports = self.state.lock().progress.imports.clone();
+        let knows_more = !our_imports.is_subset(&progress.imports);
+        let mut replaced = Vec::new();
+        for (live, twin) in twins {
+            if live.counts.holds_documents() && !live.counts.is_empty() {
+                live.counts.absorb(&twin, now);
+            } else if !(knows_more && twin.is_empty()) {
+                replaced.push((live, twin));
+            }
+        }
+
+        let _turns = (self.snapshot_turn.lock(), self.saving_turn.lock());
+        let mut state = self.state.lock();
+        state.progress.imports.iter().for_each(|id| progress.import(*id));
+        if is_import {
+            progress.import(self.journal.open.lock().origin);
+        }
         let targets: Vec<_> =
-            twins.iter().map(|(live, twin)| NamedDb { counts: twin.clone(), ..live.clone() }).collect();
+            replaced.iter().map(|(live, twin)| NamedDb { counts: twin.clone(), ..live.clone() }).collect();
         let adopted: Vec<_> = pending.iter().map(|batch| (batch.origin, batch.seq)).collect();
         let mut carry_over = |batch: Arc<Batch>| {
             if !progress.has_folded(batch.origin, batch.seq) && !adopted.contains(&(batch.origin, batch.seq))
@@ -289,32 +318,33 @@ impl Replica {
                         twin.counts.write(raw.key, update, at);
                     }
                 });
+                merge_all(&batch, &targets, now);
                 pending.push_back(batch);
             }
         };
         // The bulk first, so that logins stand still only for what comes in meanwhile.
         state.pending.extend(self.journal.open.lock().sealed.drain(..));
         state.pending.drain(..).for_each(&mut carry_over);
-        let live: Vec<_> = twins.iter().map(|(live, _)| live.counts.clone()).collect();
-        let mut frozen: Vec<_> = live.iter().map(|counts| counts.freeze()).collect();
+        let mut frozen: Vec<_> = replaced.iter().map(|(live, _)| live.counts.freeze()).collect();
         let mut open = self.journal.gathered();
         open.seal();
         open.sealed.drain(..).for_each(&mut carry_over);
-        open.pending_bytes = pending.iter().map(|batch| batch.updates.len()).sum();
-        frozen.iter_mut().zip(&twins).for_each(|(frozen, (_, twin))| frozen.swap_with(twin));
+        open.pending_bytes = pending.iter().map(|batch| batch.content_len()).sum();
+        frozen.iter_mut().zip(&replaced).for_each(|(frozen, (_, twin))| frozen.swap_with(twin));
         drop((open, frozen));
         (state.progress, state.pending) = (progress, pending);
         state.restart_history();
     }
+}
 
-    /// Counts from outside this cluster are in no log, so they must not pass for the empty state.
-    fn progress_of_outsider(&self, twins: &[(NamedDb, Arc<Database>)]) -> Progress {
-        let mut progress = Progress::default();
-        if twins.iter().any(|(_, twin)| !twin.is_empty()) {
-            progress.standing.fold.add(self.journal.open.lock().origin, 0);
-        }
-        progress
-    }
+fn merge_all(batch: &Batch, databases: &[NamedDb], now: Timestamp) {
+    let ours = |schema: &Schema| databases.iter().find(|database| database.name == schema.name);
+    let targets: Vec<_> = batch.databases.iter().map(ours).collect();
+    let merges = batch.merges().filter_map(|merge| {
+        let target = (*targets.get(usize::from(merge.database))?)?;
+        Some((&*target.counts, merge.key, merge.change))
+    });
+    applying::merge(&merges.collect::<Vec<_>>(), now);
 }
 
 /// Visits the updates to databases and fields that we have.

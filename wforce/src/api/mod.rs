@@ -1,5 +1,6 @@
 //! What the daemon answers over HTTP.
 
+mod account_counts;
 pub(crate) mod commands;
 pub(crate) mod desk;
 pub(crate) mod dovecot_settings;

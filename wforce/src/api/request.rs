@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use wforce_engine::{Engine, Lender};
-use wforce_model::{Body, Login, Subject, Timestamp};
+use wforce_model::{Body, Subject, Timestamp};
 use wforce_script::{Error, Lease, Pretence};
 use wforce_service::{Failure, LONG_TIMEOUT, Running};
 
@@ -33,11 +33,8 @@ pub(crate) fn engine<'a>(
     request: &'a Request,
     timeout: Duration,
 ) -> Engine<'a, RequestLua<'a>> {
-    Engine {
-        rules: &request.running.settings.rules,
-        lists: &lists.both,
-        lua: RequestLua { request, timeout },
-    }
+    let (settings, lua) = (&request.running.settings, RequestLua { request, timeout });
+    Engine { rules: &settings.rules, lists: &lists.both, locator: settings, lua, is_dry_run: false }
 }
 
 /// Whom the body names, with the login canonicalized.
@@ -46,13 +43,24 @@ pub(crate) async fn subject(lists: &Lists, request: &Request) -> Result<Subject,
     canonical(lists, request, subject).await
 }
 
-/// The same, with an address behind NAT64 as the IPv4 address that it is counted under.
+/// The same as it is counted: an address behind NAT64 as its IPv4 address, and a login as its account's name.
 pub(crate) async fn counted_subject(lists: &Lists, request: &Request) -> Result<Subject, Failure> {
     let mut subject = subject(lists, request).await?;
     if subject.network.prefix_len() == subject.network.max_prefix_len() {
         subject.network = request.running.settings.rules.nat64.client(subject.network.addr()).into();
     }
+    if subject.has_login() {
+        subject.name = account_name(&request.running.settings, subject.name);
+    }
     Ok(subject)
+}
+
+/// The name under which a canonical login's attempts are counted and shown.
+pub(crate) fn account_name(settings: &Settings, login: String) -> String {
+    match &settings.rules.standard {
+        Some(policy) if !settings.rules.own_functions.report => policy.account(&login).name,
+        _ => login,
+    }
 }
 
 pub(crate) async fn canonical(
@@ -104,7 +112,8 @@ pub(crate) fn timed_engine<'a>(
     timeout: Duration,
 ) -> TimedEngine<'a> {
     let lua = TimedLua { running, deadline: Instant::now() + timeout, pretence: None };
-    Engine { rules: &running.settings.rules, lists: &lists.both, lua }
+    let settings = &running.settings;
+    Engine { rules: &settings.rules, lists: &lists.both, locator: settings, lua, is_dry_run: false }
 }
 
 /// Finds out what `allow` would answer. The policy writes nothing, and its look-ups on the network find nothing.
@@ -124,13 +133,6 @@ pub(crate) fn pretending_engine<'a>(
     pretence: Arc<Pretence>,
 ) -> TimedEngine<'a> {
     let mut engine = timed_engine(lists, running, timeout);
-    engine.lua.pretence = Some(pretence);
+    (engine.lua.pretence, engine.is_dry_run) = (Some(pretence), true);
     engine
-}
-
-/// Tells the policy that its writes are dropped.
-pub(crate) fn as_trial<'a>(attempt: &Login<'a>) -> Login<'a> {
-    let mut attempt = attempt.clone();
-    attempt.attrs.single.push(("desk_trial".into(), "1".into()));
-    attempt
 }

@@ -71,8 +71,9 @@ impl Simulator {
     }
 
     fn engine(&self) -> Engine<'_, OnRecordedTime<'_>> {
-        let (rules, lists) = (&self.running.settings.rules, &self.node.lists.both);
-        Engine { rules, lists, lua: OnRecordedTime(&self.running) }
+        let (settings, lists, lua) =
+            (&self.running.settings, &self.node.lists.both, OnRecordedTime(&self.running));
+        Engine { rules: &settings.rules, lists, locator: settings, lua, is_dry_run: false }
     }
 
     /// Does what a daemon's timers do.

@@ -3,14 +3,12 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
+use wforce_engine::StatsDb;
+use wforce_script::Context;
 use wforce_script::mlua::{BString, Function, Lua, Result};
-use wforce_script::{Context, Phase};
 use wforce_stats::{Field, FieldKind, Member, Span, Update};
 
-use crate::cluster::mesh::siblings::Siblings;
-use crate::cluster::mesh::updates::Call;
 use crate::settings::Settings;
-use crate::settings::databases::StatsDb;
 
 /// Lua numbers are exact up to here.
 pub(super) const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
@@ -20,7 +18,6 @@ pub(super) const MAX_AMOUNT: f64 = (1u64 << 53) as f64;
 pub(super) struct Access {
     pub context: Arc<Context<Settings>>,
     pub db: Arc<StatsDb>,
-    pub siblings: Arc<Siblings>,
 }
 
 /// A field's code, the key, and whether that is an address.
@@ -114,33 +111,23 @@ impl Access {
                 ));
             }
         };
-        self.write(Call {
-            key,
-            update: Update::Add { field, member, amount: added },
-            value,
-            amount,
-            is_subtraction,
-        });
+        self.write(key, Update::Add { field, member, amount: added }, value.unwrap_or_default());
         Ok(())
     }
 
     fn reset(&self, (field, key, is_address): Place) -> Result<()> {
         if let Some(key) = self.key(key, is_address)? {
             let update = field.and_then(Field::from_code).map_or(Update::Reset, Update::ResetField);
-            self.write(Call::without_value(key, update));
+            self.write(key, update, BString::default());
         }
         Ok(())
     }
 
-    fn write(&self, call: Call) {
-        let now = self.context.now();
-        if self.context.phase() == Phase::Serve {
-            return call.carry_out(&self.db, &self.siblings, now);
+    fn write(&self, key: Vec<u8>, update: Update, value: BString) {
+        if let (Some(pretence), Update::Add { field, .. }) = (self.context.pretence(), update) {
+            pretence.note_dropped_write(self.hash_of(&key, field));
         }
-        if let (Some(pretence), Update::Add { field, .. }) = (self.context.pretence(), call.update) {
-            pretence.note_dropped_write(self.hash_of(&call.key, field));
-        }
-        let (db, siblings) = (self.db.clone(), self.siblings.clone());
-        self.context.effect(move || call.carry_out(&db, &siblings, now));
+        let (db, now) = (self.db.clone(), self.context.now());
+        self.context.effect(move || db.write(&key, update, &value, now));
     }
 }

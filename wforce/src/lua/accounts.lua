@@ -21,6 +21,7 @@ function setAccountActions(given)
   for name, action in pairs(given) do
     if type(action) ~= "function" then error("setAccountActions: " .. tostring(name) .. " is no function", 2) end
     actions[name] = action
+    host.note_account_action(name)
   end
 end
 

@@ -1,16 +1,13 @@
 //! The methods that read and write counts. `counts.lua` sorts out the arguments first, so that only numbers and
 //! strings cross into Rust. The usual calls take the way through `shortcuts`.
 
-use std::sync::Arc;
-
 use wforce_model::text::Quoted;
 use wforce_script::Text;
 
 use super::access::Access;
-use crate::cluster::mesh::siblings::Siblings;
 use crate::settings::Library;
 
-pub(crate) fn register(siblings: &Arc<Siblings>, library: &mut Library) {
+pub(crate) fn register(library: &mut Library) {
     library.section("Stats databases");
     library.glue("counts", include_str!("counts.lua"));
     for (signature, help) in [
@@ -52,7 +49,6 @@ pub(crate) fn register(siblings: &Arc<Siblings>, library: &mut Library) {
         }
         Ok(code)
     });
-    let siblings = siblings.clone();
     library.function("host.open_database", "", move |context, lua, Text(name)| {
         let Some(db) =
             context.settings(|settings| settings.databases.get(&name).map(|database| database.db.clone()))
@@ -61,7 +57,7 @@ pub(crate) fn register(siblings: &Arc<Siblings>, library: &mut Library) {
                 .mistake(format_args!("there is no stats database {}", Quoted(&name)))
                 .map(|()| None);
         };
-        let access = Access { context: context.clone(), db, siblings: siblings.clone() };
+        let access = Access { context: context.clone(), db };
         let shortcuts = super::shortcuts::create(lua, access.clone())?;
         lua.create_sequence_from(access.functions(lua)?.into_iter().chain(shortcuts)).map(Some)
     });

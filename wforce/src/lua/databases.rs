@@ -19,8 +19,7 @@ const MAX_WINDOWS: usize = 10_000;
 
 type Definition = (Text, f64, f64, Strings, Option<u32>);
 
-pub(crate) fn register(library: &mut Library) {
-    let databases = Arc::new(Databases::default());
+pub(crate) fn register(databases: &Arc<Databases>, library: &mut Library) {
     library.section("Stats databases");
     for (signature, help) in [
         (
@@ -104,31 +103,18 @@ fn define(databases: &Databases, settings: &mut Settings, definition: Definition
     };
     let window_secs = positive("window_secs", window_secs, i32::MAX as usize)?;
     let windows = positive("windows", windows, MAX_WINDOWS)?;
-    let db = databases.named(&name, window_secs, windows);
+    let db = databases.named(&name, || Database::new(window_secs, DbSettings::first_limits(windows)));
+    if db.counts.holds_documents() {
+        return Err(raise(format_args!("{name} is where the standard policy keeps its accounts")));
+    }
     let field = |(name, kind): (String, String)| {
         field_of(&db.counts, &name, &kind, windows).map(|field| (name, field))
     };
     let fields = fields.into_iter().map(field).collect::<Result<_>>()?;
     let shards = shards.unwrap_or(1);
-    let database = match settings.databases.remove(&name) {
-        Some(earlier) => DbSettings { window_secs, windows, fields, shards, ..earlier },
-        None => DbSettings {
-            db,
-            window_secs,
-            windows,
-            fields,
-            shards,
-            max_keys: DbSettings::DEFAULT_MAX_KEYS,
-            worth: 0,
-            has_logins_as_keys: false,
-            holders_source: None,
-            v4_prefix: 32,
-            v6_prefix: 128,
-            is_replicated: false,
-            sweep_period: Duration::from_millis(250),
-        },
-    };
-    settings.databases.insert(name, database);
+    let earlier =
+        settings.databases.remove(&name).unwrap_or_else(|| DbSettings::new(db, window_secs, windows));
+    settings.databases.insert(name, DbSettings { window_secs, windows, fields, shards, ..earlier });
     Ok(())
 }
 

@@ -1,6 +1,6 @@
 //! The functions for the abuse desk.
 
-use wforce_script::raise;
+use wforce_script::{Text, raise};
 use wforce_webhook::with_scheme;
 
 use crate::settings::{Library, TrackalertAccess};
@@ -16,9 +16,13 @@ pub(crate) fn register(library: &mut Library) {
     library.glue("accounts", include_str!("accounts.lua"));
     library.describe(
         "setAccountActions({hold, after_hold, release, vouch, forget, unlearn, describe, keys})",
-        "The functions behind the commands for one account. The standard policy sets them, and its module \
-         `policy.accounts` says what each gets and returns.",
+        "The functions behind the commands for one account, for a policy of your own. The page about policies says \
+         what each gets and returns.",
     );
+    library.setting("host.note_account_action", "", |settings, Text(name)| {
+        settings.desk.account_actions.insert(name);
+        Ok(())
+    });
     library.function(
         "showTrackalert(options)",
         "Shows that trackalert's alerts and devices on the page. Options: `url`, `user`, `password`.",

@@ -14,5 +14,6 @@ pub(crate) mod proxies;
 mod shortcuts;
 pub(crate) mod siblings;
 pub(crate) mod sinks;
+pub(crate) mod standard;
 pub(crate) mod status;
 pub(crate) mod values;

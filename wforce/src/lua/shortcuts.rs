@@ -127,7 +127,7 @@ unsafe extern "C-unwind" fn read(state: *mut lua_State) -> c_int {
             Argument::Number(seconds) => Span::LastSeconds(seconds as u64),
             _ => return None,
         };
-        let access @ Access { db, context, .. } = arguments.access();
+        let access @ Access { db, context } = arguments.access();
         access.note_read(key, field);
         Some(db.counts.read(key, field, member, span, context.now()) as f64)
     });
@@ -137,23 +137,22 @@ unsafe extern "C-unwind" fn read(state: *mut lua_State) -> c_int {
 unsafe extern "C-unwind" fn add(state: *mut lua_State) -> c_int {
     let arguments = Arguments(state);
     let added = arguments.with_place(|field, key| {
-        let Access { db, context, siblings } = arguments.access();
-        // The mesh carries a call's own arguments.
-        if context.phase() != Phase::Serve || siblings.has_peers() {
+        let Access { db, context } = arguments.access();
+        if context.phase() != Phase::Serve {
             return None;
         }
-        let (member, amount) = match (field.kind(), arguments.get(3), arguments.get(4)) {
+        let (member, amount, value) = match (field.kind(), arguments.get(3), arguments.get(4)) {
             (FieldKind::Int, Argument::Number(amount), _) if amount.abs() <= MAX_AMOUNT => {
-                (Member(0), amount as i64)
+                (Member(0), amount as i64, &[][..])
             }
             (
                 FieldKind::Hll | FieldKind::CountMin,
                 Argument::Text(value) | Argument::Address(value),
                 Argument::Nil,
-            ) => (Member::of(value), 1),
+            ) => (Member::of(value), 1, value),
             _ => return None,
         };
-        db.write(key, Update::Add { field, member, amount }, context.now());
+        db.write(key, Update::Add { field, member, amount }, value, context.now());
         Some(1.0)
     });
     arguments.answer(added)
@@ -165,7 +164,7 @@ unsafe extern "C-unwind" fn is_above(state: *mut lua_State) -> c_int {
         let limits = (1..).step_by(2).map_while(|index| {
             Some((Field::from_code(arguments.item(index)? as u16)?, arguments.item(index + 1)? as u64))
         });
-        let access @ Access { db, context, .. } = arguments.access();
+        let access @ Access { db, context } = arguments.access();
         if context.phase() == Phase::Echo {
             limits.clone().for_each(|(field, _)| access.note_read(key, field));
         }

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use wforce_engine::StatsDb;
 use wforce_model::Timestamp;
 use wforce_script::mlua::BString;
 use wforce_script::{Context, Text};
 use wforce_stats::{Counted, Field, Member, Update};
 
-use crate::settings::databases::StatsDb;
 use crate::settings::{Library, Settings};
 
 fn hash_text(member: Member) -> String {
@@ -28,9 +28,9 @@ fn remove(db: &StatsDb, key: &[u8], field: Field, hashes: &[String], now: Timest
     if values.extract_if(.., |value| members.contains(&value.member)).count() == 0 {
         return;
     }
-    db.write(key, Update::ResetField(field), now);
+    db.write_without_mesh(key, Update::ResetField(field), now);
     for Counted { member, count, at } in values {
-        db.write(key, Update::Add { field, member, amount: count.into() }, at);
+        db.write_without_mesh(key, Update::Add { field, member, amount: count.into() }, at);
     }
 }
 

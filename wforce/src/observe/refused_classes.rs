@@ -7,8 +7,9 @@ use std::time::Duration;
 use parking_lot::RwLock;
 use prometheus::{IntCounterVec, IntGaugeVec};
 use serde::{Deserialize, Serialize};
-use wforce_model::Timestamp;
+use wforce_engine::standard::ClassState;
 use wforce_model::text::{Word, truncate};
+use wforce_model::{Decision, Timestamp};
 use wforce_service::Metrics;
 use wforce_service::logging::NOTICE;
 
@@ -52,6 +53,19 @@ impl RefusedClasses {
                 &["class"],
             ),
         }
+    }
+
+    /// Takes what the standard policy has found of an attempt's class.
+    pub(crate) fn note(&self, ClassState { name, excess }: &ClassState, decision: &Decision, now: Timestamp) {
+        let Some(excess) = excess else { return self.end(name, now) };
+        self.set(RefusedClass {
+            class: (*name).to_owned(),
+            action: if decision.status < 0 { "reject" } else { "log" }.into(),
+            count: excess.count.into(),
+            threshold: excess.threshold.into(),
+            since: now.secs(),
+            until: now.secs() + excess.holds_secs,
+        });
     }
 
     /// Starts a refusal, or renews the one that is under way.

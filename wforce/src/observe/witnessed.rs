@@ -6,6 +6,7 @@
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use wforce_accounts::Address;
 use wforce_logs::family;
 use wforce_model::{Login, Timestamp};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -84,12 +85,8 @@ impl Witnessed {
         Self { seed: fastrand::u64(..), attempts: Notes::default(), owners: Notes::default() }
     }
 
-    /// One IPv6 subscriber has at least a /64.
     fn subscriber_key(&self, remote: IpAddr) -> u64 {
-        match remote {
-            IpAddr::V4(address) => xxh3_64_with_seed(&address.octets(), self.seed),
-            IpAddr::V6(address) => xxh3_64_with_seed(&address.octets()[..8], self.seed),
-        }
+        xxh3_64_with_seed(&Address::from(remote).index_hash().to_le_bytes(), self.seed)
     }
 
     /// A service may add a domain to the name that it logs.

@@ -1,36 +1,16 @@
-//! The node's stats databases: who they are, their settings, and how addresses become keys.
+//! The settings of a stats database, and the register by which its counts outlast a reload.
 
 use std::collections::{BTreeMap, HashMap};
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use ipnet::IpNet;
 use parking_lot::Mutex;
-use wforce_model::{Timestamp, address};
-use wforce_replica::{Journal, NamedDb};
-use wforce_stats::{Accuracy, Database, Field, Limits, Update};
-
-const NOT_SHARED: u16 = u16::MAX;
-
-/// A database and the settings that its every call needs.
-pub(crate) struct StatsDb {
-    pub name: String,
-    pub counts: Arc<Database>,
-    journal: OnceLock<Arc<Journal>>,
-    /// The database's number in the journal, or `NOT_SHARED`.
-    shared_as: AtomicU16,
-    pub is_replicated: AtomicBool,
-    v4_prefix: AtomicU8,
-    v6_prefix: AtomicU8,
-}
-
-impl PartialEq for StatsDb {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
-}
+use wforce_engine::{Mesh, StatsDb};
+use wforce_model::Timestamp;
+use wforce_replica::NamedDb;
+use wforce_stats::{Accuracy, Database, Field, Limits};
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct DbSettings {
@@ -51,9 +31,31 @@ pub(crate) struct DbSettings {
 }
 
 impl DbSettings {
-    pub(crate) const DEFAULT_MAX_KEYS: usize = 524_288;
+    const DEFAULT_MAX_KEYS: usize = 524_288;
     /// Only the memory budget bounds it.
     pub(crate) const ANY_KEYS: usize = usize::MAX;
+
+    pub(crate) fn new(db: Arc<StatsDb>, window_secs: NonZeroU32, windows: NonZeroU32) -> Self {
+        Self {
+            db,
+            window_secs,
+            windows,
+            fields: BTreeMap::new(),
+            shards: 1,
+            max_keys: Self::DEFAULT_MAX_KEYS,
+            worth: 0,
+            has_logins_as_keys: false,
+            holders_source: None,
+            v4_prefix: 32,
+            v6_prefix: 128,
+            is_replicated: false,
+            sweep_period: Duration::from_millis(250),
+        }
+    }
+
+    pub(crate) fn first_limits(windows: NonZeroU32) -> Limits {
+        Limits { windows, max_keys: Self::DEFAULT_MAX_KEYS, accuracy: Accuracy::default() }
+    }
 
     pub(crate) fn named(&self) -> NamedDb {
         NamedDb { name: self.db.name.clone(), counts: self.db.counts.clone(), fields: self.fields.clone() }
@@ -65,78 +67,36 @@ impl DbSettings {
         self.fields.iter().filter_map(|(name, field)| Some((name.clone(), read(*field)?.into()))).collect()
     }
 
-    pub(crate) fn limits(&self, accuracy: Accuracy) -> Limits {
-        Limits { windows: self.windows, max_keys: self.max_keys, accuracy }
+    pub(crate) fn apply(&self, accuracy: Accuracy) {
+        let StatsDb { name, counts, is_replicated, v4_prefix, v6_prefix, .. } = &*self.db;
+        if self.window_secs != counts.window_secs() {
+            tracing::warn!("the change to the window length of {name} needs a restart");
+        }
+        counts.set_limits(Limits { windows: self.windows, max_keys: self.max_keys, accuracy });
+        counts.set_worth(self.worth);
+        counts.read_holders_from(self.holders_source.as_ref().map(|source| &source.counts));
+        is_replicated.store(self.is_replicated, Relaxed);
+        v4_prefix.store(self.v4_prefix, Relaxed);
+        v6_prefix.store(self.v6_prefix, Relaxed);
     }
 }
 
-impl StatsDb {
-    pub(crate) fn apply(&self, settings: &DbSettings, accuracy: Accuracy) {
-        if settings.window_secs != self.counts.window_secs() {
-            tracing::warn!("the change to the window length of {} needs a restart", self.name);
-        }
-        self.counts.set_limits(settings.limits(accuracy));
-        self.counts.set_worth(settings.worth);
-        self.counts.read_holders_from(settings.holders_source.as_ref().map(|source| &source.counts));
-        self.is_replicated.store(settings.is_replicated, Relaxed);
-        self.v4_prefix.store(settings.v4_prefix, Relaxed);
-        self.v6_prefix.store(settings.v6_prefix, Relaxed);
-    }
-
-    pub(crate) fn share(&self, journal: &Arc<Journal>, number: Option<u16>) {
-        self.journal.get_or_init(|| journal.clone());
-        self.shared_as.store(number.unwrap_or(NOT_SHARED), Relaxed);
-    }
-
-    /// An update of this node's own.
-    pub(crate) fn write(&self, key: &[u8], update: Update, now: Timestamp) {
-        match (self.journal.get(), self.shared_as.load(Relaxed)) {
-            (None, _) | (_, NOT_SHARED) => self.counts.write(key, update, now),
-            (Some(journal), number) => journal.write(number, &self.counts, key, update, now),
-        }
-    }
-
-    /// The network, cut to this database's prefix.
-    pub(crate) fn network_key(&self, network: IpNet) -> String {
-        let prefix = if network.addr().is_ipv4() { &self.v4_prefix } else { &self.v6_prefix };
-        address::network_to_text(address::network_of(
-            network.addr(),
-            prefix.load(Relaxed).min(network.prefix_len()),
-        ))
-    }
-
-    /// Turns the text of a Lua address into its key.
-    pub(crate) fn address_key(&self, text: &[u8]) -> Vec<u8> {
-        if self.v4_prefix.load(Relaxed) == 32 && !text.contains(&b':') {
-            return [text, b"/32"].concat();
-        }
-        let parsed = str::from_utf8(text).ok().and_then(|text| address::parse(text).ok());
-        parsed.map_or_else(|| text.into(), |address| self.network_key(address.into()).into_bytes())
-    }
+/// Gives every configuration that names a database the same one.
+pub(crate) struct Databases {
+    known: Mutex<HashMap<String, Weak<StatsDb>>>,
+    mesh: Arc<dyn Mesh>,
 }
-
-/// Gives every configuration that names a database the same one, so that counts outlast a reload.
-#[derive(Default)]
-pub(crate) struct Databases(Mutex<HashMap<String, Weak<StatsDb>>>);
 
 impl Databases {
-    pub(crate) fn named(&self, name: &str, window_secs: NonZeroU32, windows: NonZeroU32) -> Arc<StatsDb> {
-        let mut known = self.0.lock();
+    pub(crate) fn new(mesh: Arc<dyn Mesh>) -> Arc<Self> {
+        Arc::new(Self { known: Mutex::default(), mesh })
+    }
+
+    pub(crate) fn named(&self, name: &str, create: impl FnOnce() -> Database) -> Arc<StatsDb> {
+        let mut known = self.known.lock();
         known.retain(|_, db| db.strong_count() > 0);
         known.get(name).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let limits =
-                Limits { windows, max_keys: DbSettings::DEFAULT_MAX_KEYS, accuracy: Accuracy::default() };
-            let counts = Database::new(window_secs, limits).into();
-            let (journal, shared_as) = (OnceLock::new(), NOT_SHARED.into());
-            let db = Arc::new(StatsDb {
-                name: name.to_owned(),
-                counts,
-                journal,
-                shared_as,
-                is_replicated: false.into(),
-                v4_prefix: 32.into(),
-                v6_prefix: 128.into(),
-            });
+            let db = Arc::new(StatsDb::new(name, create(), self.mesh.clone()));
             known.insert(name.to_owned(), Arc::downgrade(&db));
             db
         })

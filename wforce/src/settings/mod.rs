@@ -4,13 +4,15 @@ pub(crate) mod budget;
 pub(crate) mod databases;
 pub(crate) mod notifier;
 
-use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, SocketAddr};
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, Serialize};
 use wforce_engine::Rules;
+use wforce_engine::standard::Locator;
 use wforce_lists::ByColor;
 use wforce_service::ServiceSettings;
 use wforce_stats::Accuracy;
@@ -73,6 +75,16 @@ impl Settings {
     }
 }
 
+impl Locator for Settings {
+    fn country(&self, address: IpAddr) -> Option<String> {
+        self.toolkit.country(address)
+    }
+
+    fn provider(&self, address: IpAddr) -> Option<NonZeroU32> {
+        self.toolkit.provider(address)
+    }
+}
+
 wforce_toolkit::daemon_settings!(Settings);
 
 impl AsRef<Rules> for Settings {
@@ -122,6 +134,8 @@ pub(crate) struct SyncHost {
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct DeskSettings {
     pub is_demo: bool,
+    /// The names of the functions that were given to `setAccountActions`.
+    pub account_actions: BTreeSet<String>,
     pub trackalert: Option<TrackalertAccess>,
 }
 

@@ -21,6 +21,13 @@ pub(crate) enum Form {
     Sketch = 4,
     /// See `packed`. It holds several fields and windows.
     Packed = 5,
+    /// See `document`. It is its record's only cell.
+    Document = 6,
+}
+
+impl Form {
+    const ALL: [Self; 7] =
+        [Self::Sum, Self::Members, Self::Registers, Self::Counts, Self::Sketch, Self::Packed, Self::Document];
 }
 
 #[derive(Clone, Copy)]
@@ -36,8 +43,7 @@ impl<'a> Cell<'a> {
     pub(crate) fn take(bytes: &mut &'a [u8]) -> Option<Self> {
         let (&[field, form, len_low, len_high, ref window @ ..], rest) =
             bytes.split_first_chunk::<HEADER>()?;
-        let form = *[Form::Sum, Form::Members, Form::Registers, Form::Counts, Form::Sketch, Form::Packed]
-            .get(usize::from(form))?;
+        let form = *Form::ALL.get(usize::from(form))?;
         let (data, rest) = rest.split_at_checked(u16::from_le_bytes([len_low, len_high]).into())?;
         *bytes = rest;
         Some(Self { field, form, window: u32::from_le_bytes(*window), data })
@@ -74,7 +80,7 @@ impl<'a> Cell<'a> {
         match self.form {
             Form::Members => Some(members(self.data).map(|hash| (Member(hash), 1)).collect()),
             Form::Counts => Some(counts(self.data).map(|(hash, count)| (Member(hash), count)).collect()),
-            Form::Sum | Form::Registers | Form::Sketch | Form::Packed => None,
+            Form::Sum | Form::Registers | Form::Sketch | Form::Packed | Form::Document => None,
         }
     }
 
@@ -88,7 +94,7 @@ impl<'a> Cell<'a> {
                 .sum(),
             (Form::Sketch, None) => countmin::total(self.data),
             (Form::Sketch, Some(member)) => countmin::count(self.data, member.0).into(),
-            (Form::Members | Form::Registers | Form::Packed, _) => 0,
+            (Form::Members | Form::Registers | Form::Packed | Form::Document, _) => 0,
         }
     }
 }
@@ -132,7 +138,7 @@ pub(crate) fn add(
     let count = as_count(amount);
     match form {
         Form::Sum => data.copy_from_slice(&(hash_of(data) as i64).saturating_add(amount).to_le_bytes()),
-        Form::Packed => unreachable!("a record keeps its packed cell apart"),
+        Form::Packed | Form::Document => unreachable!("no field has a cell of this form"),
         Form::Registers => hll::insert(data, hash),
         Form::Sketch => countmin::add(data, hash, count),
         Form::Members => {

@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::MutexGuard;
 
-use crate::shard::{Changes, Cut, Shard};
+use crate::copies::{Changes, Cut};
+use crate::shard::Shard;
 use crate::{Database, Limits};
 
 /// Holds every shard's lock.
@@ -20,7 +21,7 @@ impl Database {
 
     /// Ends a cut whose shards will not all be exported.
     pub fn abandon_cut(&self) {
-        self.shards.iter().for_each(|shard| shard.lock().cut = None);
+        self.shards.iter().for_each(|shard| shard.lock().copies.snapshot = None);
     }
 
     /// An empty database that can be filled and then take this one's place.
@@ -28,13 +29,14 @@ impl Database {
         let windows = self.windows().try_into().unwrap_or(std::num::NonZeroU32::MIN);
         let limits =
             Limits { windows, max_keys: self.max_keys.load(Relaxed), accuracy: *self.accuracy.lock() };
-        let twin = Self {
+        let mut twin = Self {
             hasher: self.hasher.clone(),
             fields: self.fields.lock().clone().into(),
             worth: self.worth.load(Relaxed).into(),
             ..Self::new(self.window_secs, limits)
         };
         twin.totals.shared_fields.store(self.totals.shared_fields.load(Relaxed), Relaxed);
+        twin.totals.document_type = self.totals.document_type;
         twin
     }
 }
@@ -44,7 +46,7 @@ impl Frozen<'_> {
     pub fn cut(&mut self) {
         let written = self.database.writes();
         for shard in &mut self.shards {
-            shard.cut = Some(Cut { written, preserved: Vec::new(), changes: None });
+            shard.copies.snapshot = Some(Cut { written, preserved: Vec::new() });
         }
     }
 
@@ -53,10 +55,10 @@ impl Frozen<'_> {
     pub fn cut_changes(&mut self) -> bool {
         let (written, mut is_known) = (self.database.writes(), true);
         for shard in &mut self.shards {
-            let changes =
-                shard.changes.replace(Changes { since: written, written: Vec::new(), removed: Vec::new() });
+            let next = Changes { since: written, written: Vec::new(), removed: Vec::new() };
+            let changes = shard.copies.changes.replace(next);
             is_known &= changes.is_some();
-            shard.cut = Some(Cut { written, preserved: Vec::new(), changes });
+            shard.copies.save = changes.map(|changes| (Cut { written, preserved: Vec::new() }, changes));
         }
         is_known
     }

@@ -1,9 +1,6 @@
 //! Takes chunks into a database, whose fields and windows may differ from those that they were written with.
 
-use std::panic::resume_unwind;
-use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
 
 use wforce_model::Timestamp;
 
@@ -13,7 +10,7 @@ use crate::holders::Holders;
 use crate::packed::{Item, Items, short_hash};
 use crate::record::Record;
 use crate::shard::{SHARDS, Slot, shard_of};
-use crate::{Compact, Database, Field, FieldKind, Layout, Span};
+use crate::{Compact, Database, Field, FieldKind, Layout, Span, in_parallel};
 
 /// More than the nodes' clocks can differ.
 const CLOCK_SLACK: u64 = 86_400;
@@ -21,7 +18,6 @@ const CLOCK_SLACK: u64 = 86_400;
 const FETCHED_AT_ONCE: usize = 64;
 /// A thread is worth starting for this much of a chunk.
 const BYTES_A_THREAD: usize = 64 << 10;
-const MAX_THREADS: usize = 4;
 
 /// Records lie all over the memory. In a loop that does nothing else, the processor waits for many of them at once.
 fn fetch(records: &[&Record]) {
@@ -45,7 +41,7 @@ impl Database {
             window_secs: source.window_secs.get().into(),
             fields: source.fields.iter().map(matching).collect(),
             framing: Framing::Fixed,
-            counts_holders: true,
+            is_bulk: false,
         }
     }
 
@@ -57,7 +53,7 @@ impl Database {
 
     /// Must follow imports [in bulk](Importer::in_bulk), before anything else is written.
     pub fn count_holders(&self) {
-        if self.totals.shared_fields.load(Relaxed) == 0 {
+        if !self.totals.counts_holders() {
             return;
         }
         let visit_all = |visit: &mut dyn FnMut(u64)| {
@@ -80,28 +76,19 @@ pub struct Importer<'a> {
     window_secs: u64,
     fields: Vec<Option<Field>>,
     framing: Framing,
-    counts_holders: bool,
+    is_bulk: bool,
 }
 
 impl Importer<'_> {
     /// For a database that nobody reads yet. [`Database::count_holders`] must follow.
     pub fn in_bulk(self, framing: Framing) -> Self {
-        Self { framing, counts_holders: false, ..self }
+        Self { framing, is_bulk: true, ..self }
     }
 
     /// Adds the chunk's keys, replacing those that exist. If the window length has changed, each old window
     /// goes to the new one in which it started.
     pub fn import(&self, chunk: &[u8], now: Timestamp) -> Result<(), Damaged> {
-        static CORES: LazyLock<usize> =
-            LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
-        let parts = (chunk.len() / BYTES_A_THREAD).clamp(1, MAX_THREADS).min(*CORES);
-        thread::scope(|scope| {
-            let others: Vec<_> = (1..parts)
-                .map(|part| scope.spawn(move || self.import_part(chunk, part, parts, now)))
-                .collect();
-            self.import_part(chunk, 0, parts, now)?;
-            others.into_iter().try_for_each(|other| other.join().unwrap_or_else(|panic| resume_unwind(panic)))
-        })
+        in_parallel(chunk.len() / BYTES_A_THREAD, |part, parts| self.import_part(chunk, part, parts, now))
     }
 
     /// A key is always in the same part, so its later form still replaces an earlier one.
@@ -121,6 +108,10 @@ impl Importer<'_> {
             if parts > 1 && shard_of(database.locate(key).0) % parts != part {
                 continue;
             }
+            if database.holds_documents() {
+                self.import_document(key, stored, written, now)?;
+                continue;
+            }
             while !stored.is_empty() {
                 self.convert(Cell::take(&mut stored).ok_or(Damaged)?, &mut cells, &mut items)?;
             }
@@ -133,6 +124,29 @@ impl Importer<'_> {
             cells.clear();
         }
         database.ages_are_stale.store(true, Relaxed);
+        Ok(())
+    }
+
+    fn import_document(
+        &self,
+        key: &[u8],
+        mut stored: &[u8],
+        written: u64,
+        now: Timestamp,
+    ) -> Result<(), Damaged> {
+        let database = self.target;
+        let cell = Cell::take(&mut stored).filter(|cell| cell.form == Form::Document);
+        if !self.is_bulk {
+            // The database is in use, and may know more.
+            return cell.map_or(Ok(()), |cell| database.merge(key, cell.data, now));
+        }
+        let record = match cell.map(|cell| Cell { window: self.our_window(cell.window), ..cell }) {
+            Some(cell) if cell.window < database.window_at(now.secs()) => {
+                database.merged(key, &[cell.data], now)?
+            }
+            cell => Record::new(key, cell.into_iter()),
+        };
+        self.store(Slot { record, written });
         Ok(())
     }
 
@@ -197,13 +211,13 @@ impl Importer<'_> {
         }
         shard.eviction_order.clear();
         // The slot's write number is another node's, so it does not tell whether the key has been saved.
-        shard.changes = None;
+        shard.copies.changes = None;
         let known = shard.slots.find_entry(hash, |known| known.record.key() == slot.record.key());
         let known = known.ok().map(|entry| entry.remove().0.record);
         let new = Some(&slot.record).filter(|record| !record.is_empty());
-        match self.counts_holders {
-            true => database.totals.note_change(known.as_ref(), new),
-            false => database.totals.note_lengths(known.as_ref().map(Record::len), new.map(Record::len)),
+        match self.is_bulk {
+            false => database.totals.note_change(known.as_ref(), new),
+            true => database.totals.note_lengths(known.as_ref().map(Record::len), new.map(Record::len)),
         }
         if new.is_some() {
             shard.insert_new(hash, slot, &database.hasher);

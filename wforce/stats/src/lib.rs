@@ -1,11 +1,13 @@
-//! Counts over sliding windows. No I/O, no Lua, and the time is an argument.
+//! Counts over sliding windows, and documents that merge. No I/O, no Lua, and the time is an argument.
 //!
 //! Windows are numbered from the Unix epoch, so that every process cuts time at the same places.
 
 mod cell;
 mod chunk;
+mod copies;
 mod countmin;
 mod database;
+mod document;
 mod eviction;
 mod field;
 mod freeze;
@@ -13,6 +15,7 @@ mod hll;
 mod holders;
 mod import;
 mod packed;
+mod parallel;
 mod reading;
 mod record;
 mod shard;
@@ -22,11 +25,13 @@ mod writing;
 
 pub use chunk::Framing;
 pub use database::{Database, Limits, NotPackable, TooManyFields};
+pub use document::{Document, DocumentType};
 pub use eviction::shed;
 pub use field::{Compact, Field, FieldKind};
 pub use freeze::Frozen;
 pub use import::{Damaged, Importer};
 pub use packed::{PACKED_FIELDS, PACKED_WINDOWS};
+pub use parallel::in_parallel;
 pub use reading::Counted;
 pub use shard::SHARDS;
 pub use transfer::Layout;

@@ -62,6 +62,12 @@ impl Database {
         .unwrap_or(false)
     }
 
+    /// Lets `look` read any of the key's fields over all windows, and finds the key only once. It is not called for a
+    /// key that has nothing.
+    pub fn read_fields(&self, key: &[u8], now: Timestamp, look: impl FnOnce(&dyn Fn(Field) -> i64)) {
+        self.with_record(key, |record| look(&|field| self.value(record, field, None, Span::All, now)));
+    }
+
     /// Like [`Database::read`] over all windows, but `None` if none of them was written.
     pub fn read_if_written(&self, key: &[u8], field: Field, now: Timestamp) -> Option<i64> {
         if let Some(holders) = self.read_holders(key, field) {
@@ -70,6 +76,19 @@ impl Database {
         self.with_record(key, |record| {
             self.has_field(record, field, now).then(|| self.value(record, field, None, Span::All, now))
         })?
+    }
+
+    pub fn has_key(&self, key: &[u8]) -> bool {
+        self.with_record(key, |_| ()).is_some()
+    }
+
+    /// The start of the oldest window in which the key has a count.
+    pub fn oldest_window(&self, key: &[u8], now: Timestamp) -> Option<Timestamp> {
+        let live = self.covered(Span::All, now);
+        let oldest =
+            |record: &Record| record.cells().map(|cell| cell.window).filter(|it| live.contains(it)).min();
+        let window = self.with_record(key, oldest)??;
+        Some(Timestamp::from_secs(u64::from(window) * u64::from(self.window_secs.get())))
     }
 
     /// A value for each window, newest first. Empty for a key with nothing in any window.

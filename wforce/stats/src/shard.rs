@@ -7,6 +7,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use parking_lot::MutexGuard;
 
+use crate::copies::Copies;
 use crate::record::Record;
 
 /// Enough that logins seldom meet, and that a table grows in a moment even with millions of keys.
@@ -36,21 +37,9 @@ pub(crate) struct Shard {
     /// Write number and hash of the least recently written keys, oldest last. Found by a scan when they
     /// are first needed, so that a write maintains no list.
     pub eviction_order: Vec<(u64, u64)>,
-    pub cut: Option<Cut>,
-    /// `None` unless someone saves what changes.
-    pub changes: Option<Changes>,
+    pub copies: Copies,
     /// Counts the times that the table may have moved its slots.
     moves: u64,
-}
-
-/// The keys that have changed since one moment. Expiry is no change, as it follows from the time.
-pub(crate) struct Changes {
-    /// The last write before that moment.
-    pub since: u64,
-    /// By their hashes.
-    pub written: Vec<u64>,
-    /// As records with no cells.
-    pub removed: Vec<Record>,
 }
 
 /// Goes through a table's places, and lets others have the lock on the way. A key may come twice.
@@ -78,16 +67,6 @@ impl Walk {
     }
 }
 
-/// Holds a shard as it was at one moment, until it is exported.
-pub(crate) struct Cut {
-    /// The last write before that moment.
-    pub written: u64,
-    /// What has been overwritten since.
-    pub preserved: Vec<Slot>,
-    /// What had changed by then, for an export of only that.
-    pub changes: Option<Changes>,
-}
-
 impl Shard {
     pub(crate) fn insert_new(&mut self, hash: u64, slot: Slot, hasher: &KeyHasher) {
         self.moves += u64::from(self.slots.len() == self.slots.capacity());
@@ -97,12 +76,6 @@ impl Shard {
     pub(crate) fn reserve(&mut self, keys: usize, hasher: &KeyHasher) {
         self.moves += 1;
         self.slots.reserve(keys.saturating_sub(self.slots.len()), |slot| hasher.hash_one(slot.record.key()));
-    }
-
-    pub(crate) fn note_removed(&mut self, key: &[u8]) {
-        if let Some(changes) = &mut self.changes {
-            changes.removed.push(Record::new(key, std::iter::empty()));
-        }
     }
 
     /// A walk that is under way starts again.
@@ -130,7 +103,7 @@ impl Shard {
     pub(crate) fn remove_oldest(&mut self) -> Option<Record> {
         let (written, hash) = self.eviction_order.pop()?;
         let (slot, _) = self.slots.find_entry(hash, |slot| slot.written == written).ok()?.remove();
-        self.note_removed(slot.record.key());
+        self.copies.note_removed(slot.record.key());
         Some(slot.record)
     }
 

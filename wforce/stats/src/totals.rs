@@ -3,7 +3,9 @@
 use std::cmp::Ordering;
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
+use crate::DocumentType;
 use crate::holders::Holders;
+use crate::packed::short_hash;
 use crate::record::Record;
 
 /// A slot, and its share of the table's spare room.
@@ -21,6 +23,7 @@ pub(crate) struct Totals {
     pub holders: Holders,
     /// A bit for each field whose values' holders are counted.
     pub shared_fields: AtomicU8,
+    pub document_type: Option<&'static dyn DocumentType>,
 }
 
 impl Totals {
@@ -39,13 +42,31 @@ impl Totals {
     ) -> impl Iterator<Item = u64> + use<'a> {
         let fields = self.shared_fields.load(Relaxed);
         let items = record.map(Record::items).unwrap_or_default();
-        items.filter(move |item| fields >> item.field & 1 == 1).map(|item| item.hash)
+        let packed = items.filter(move |item| fields >> item.field & 1 == 1).map(|item| item.hash);
+        packed.chain(record.into_iter().flat_map(self.document_values()))
+    }
+
+    fn document_values(&self) -> impl Fn(&Record) -> Vec<u64> + use<> {
+        let document_type = self.document_type;
+        move |record| {
+            let Some((document_type, cell)) = document_type.zip(record.document()) else { return Vec::new() };
+            let mut hashes: Vec<_> =
+                document_type.shared_values(cell.data).into_iter().map(short_hash).collect();
+            hashes.sort_unstable();
+            hashes.dedup();
+            hashes
+        }
+    }
+
+    pub(crate) fn counts_holders(&self) -> bool {
+        self.shared_fields.load(Relaxed) != 0
+            || self.document_type.is_some_and(DocumentType::has_shared_values)
     }
 
     /// `None` stands for no record.
     pub(crate) fn note_change(&self, before: Option<&Record>, after: Option<&Record>) {
         self.note_lengths(before.map(Record::len), after.map(Record::len));
-        if self.shared_fields.load(Relaxed) != 0 {
+        if self.counts_holders() {
             self.move_holders(before, after);
         }
     }

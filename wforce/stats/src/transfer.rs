@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use wforce_model::Timestamp;
 
 use crate::chunk::Framing;
-use crate::shard::{Cut, Slot, Walk};
+use crate::copies::Cut;
+use crate::shard::{Slot, Walk};
 use crate::{Database, Field, FieldKind};
 
 /// What it takes to read a database's chunks.
@@ -29,30 +30,16 @@ impl Database {
         Layout { window_secs: self.window_secs, fields }
     }
 
-    /// Whether its chunks may hold what a node with no compact fields cannot read.
-    pub fn has_packed_fields(&self) -> bool {
-        self.fields.lock().iter().any(|(_, field)| field.is_packed())
-    }
-
-    /// Appends the keys of one of the [`crate::SHARDS`] shards to `chunk`: as they were at the cut, if
-    /// there is one, which this ends.
-    pub fn export_shard(&self, shard: usize, chunk: &mut Vec<u8>) {
-        self.export_shard_as(Framing::Fixed, shard, chunk);
-    }
-
-    pub fn export_shard_as(&self, framing: Framing, shard: usize, chunk: &mut Vec<u8>) {
-        let written = self.shards[shard].lock().cut.as_ref().map_or(u64::MAX, |cut| cut.written);
-        self.put_slots(framing, shard, written, chunk);
-        let cut = self.shards[shard].lock().cut.take();
-        cut.iter().flat_map(|cut| &cut.preserved).for_each(|slot| put(chunk, framing, slot));
+    /// Appends the keys of one of the [`crate::SHARDS`] shards to `chunk`, as they were at the cut, which this ends.
+    pub fn export_cut(&self, shard: usize, chunk: &mut Vec<u8>) {
+        let written = self.shards[shard].lock().copies.snapshot.as_ref().map_or(u64::MAX, |cut| cut.written);
+        self.put_slots(Framing::Short, shard, written, chunk);
+        let cut = self.shards[shard].lock().copies.snapshot.take();
+        cut.iter().flat_map(|cut| &cut.preserved).for_each(|slot| put(chunk, Framing::Short, slot));
     }
 
     /// The same as they are now, whatever snapshot is being taken.
-    pub fn copy_shard(&self, shard: usize, chunk: &mut Vec<u8>) {
-        self.copy_shard_as(Framing::Fixed, shard, chunk);
-    }
-
-    pub fn copy_shard_as(&self, framing: Framing, shard: usize, chunk: &mut Vec<u8>) {
+    pub fn copy_shard(&self, framing: Framing, shard: usize, chunk: &mut Vec<u8>) {
         self.put_slots(framing, shard, u64::MAX, chunk);
     }
 
@@ -69,17 +56,14 @@ impl Database {
     /// then, in [`Framing::Short`]. This ends the cut.
     pub fn export_changes(&self, shard: usize, chunk: &mut Vec<u8>) {
         let mut shard = self.shards[shard].lock();
-        let Some(Cut { written, preserved, changes: Some(changes) }) = shard.cut.take() else { return };
+        let Some((Cut { written, preserved }, changes)) = shard.copies.save.take() else { return };
         changes.removed.iter().for_each(|record| Framing::Short.put(chunk, 0, record.bytes()));
         for hash in changes.written {
             let is_meant =
                 |slot: &&Slot| slot.written <= written && self.hasher.hash_one(slot.record.key()) == hash;
             shard.slots.iter_hash(hash).filter(is_meant).for_each(|slot| put(chunk, Framing::Short, slot));
         }
-        preserved
-            .iter()
-            .filter(|slot| slot.written > changes.since)
-            .for_each(|slot| put(chunk, Framing::Short, slot));
+        preserved.iter().for_each(|slot| put(chunk, Framing::Short, slot));
     }
 
     /// The keys of one shard. Each has a list for each of `fields`: a value a window, newest first.

@@ -45,24 +45,17 @@ impl Database {
     }
 
     fn write_locked(&self, shard: &mut Shard, hash: u64, key: &[u8], update: Update, window: u32) {
-        let (written, window_secs) = (self.writes.fetch_add(1, Relaxed) + 1, self.window_secs.get());
-        let Shard { slots, cut, changes, .. } = shard;
+        let (written, window_secs) = (self.count_write(), self.window_secs.get());
+        let Shard { slots, copies, .. } = shard;
         let Ok(mut entry) = slots.find_entry(hash, |slot| slot.record.key() == key) else {
             if let Update::Add { field, member, amount } = update {
                 let record = self.first_record(key, field, member, amount, window);
-                self.totals.note_change(None, Some(&record));
-                changes.iter_mut().for_each(|changes| changes.written.push(hash));
-                shard.insert_new(hash, Slot { record, written }, &self.hasher);
+                self.insert(shard, hash, Slot { record, written });
             }
             return;
         };
         let slot = entry.get_mut();
-        if let Some(cut) = cut.as_mut().filter(|cut| slot.written <= cut.written) {
-            cut.preserved.push(slot.clone());
-        }
-        if let Some(changes) = changes.as_mut().filter(|changes| slot.written <= changes.since) {
-            changes.written.push(hash);
-        }
+        copies.note_overwrite(slot, hash);
         slot.written = written;
         let record = &mut slot.record;
         let changed = match update {
@@ -82,11 +75,23 @@ impl Database {
         if changed.is_empty() {
             self.totals.note_change(Some(record), None);
             entry.remove();
-            shard.note_removed(key);
+            copies.note_removed(key);
         } else {
             self.totals.note_change(Some(record), Some(&changed));
             *record = changed;
         }
+    }
+
+    /// Returns the write's number.
+    pub(crate) fn count_write(&self) -> u64 {
+        self.writes.fetch_add(1, Relaxed) + 1
+    }
+
+    /// For a key that the shard does not have.
+    pub(crate) fn insert(&self, shard: &mut Shard, hash: u64, slot: Slot) {
+        self.totals.note_change(None, Some(&slot.record));
+        shard.copies.note_new(hash);
+        shard.insert_new(hash, slot, &self.hasher);
     }
 
     fn first_record(&self, key: &[u8], field: Field, member: Member, amount: i64, window: u32) -> Record {
@@ -114,13 +119,13 @@ impl Database {
         let record =
             Record::with_items(to, known.as_ref().unwrap_or(&moved).cells(), items, self.window_secs.get());
         self.totals.note_change(known.as_ref(), Some(&record));
-        shard.changes.iter_mut().for_each(|changes| changes.written.push(hash));
-        shard.insert_new(hash, Slot { record, written: self.writes.fetch_add(1, Relaxed) + 1 }, &self.hasher);
+        shard.copies.note_new(hash);
+        shard.insert_new(hash, Slot { record, written: self.count_write() }, &self.hasher);
     }
 
     /// Between sweeps, writers keep the excess within 5% of the cap or 1,000 keys. They start at half of
     /// that, since several may be adding at once.
-    fn hold_near_cap(&self) {
+    pub(crate) fn hold_near_cap(&self) {
         let cap = self.max_keys.load(Relaxed);
         if self.len().saturating_sub(cap) > (cap / 20).max(1000) / 2 {
             self.evict_step(cap);
@@ -133,7 +138,7 @@ impl Database {
         if self.expired_before.swap(oldest, Relaxed) != oldest && !self.is_empty() {
             let mut unbroken = 0;
             for shard in &self.shards {
-                unbroken += self.expire(shard.lock(), oldest);
+                unbroken += self.expire(shard.lock(), oldest, now);
                 // A login that shares our core would otherwise wait out a whole time slice.
                 if unbroken >= KEYS_BETWEEN_YIELDS {
                     unbroken = 0;
@@ -145,14 +150,17 @@ impl Database {
     }
 
     /// Returns how many keys there were.
-    fn expire(&self, mut shard: MutexGuard<'_, Shard>, oldest: u32) -> usize {
+    fn expire(&self, mut shard: MutexGuard<'_, Shard>, oldest: u32, now: Timestamp) -> usize {
         let (keys, mut walk) = (shard.slots.len(), Walk::default());
         while let Some(place) = walk.next_place(&mut shard) {
             let Ok(mut entry) = shard.slots.get_bucket_entry(place) else { continue };
             let record = &mut entry.get_mut().record;
-            let Some(rest) = record.keeping(|_, window| window >= oldest, self.window_secs.get()) else {
-                continue;
+            let rest = match record.document() {
+                Some(cell) if cell.window >= oldest => None,
+                Some(cell) => self.merged(record.key(), &[cell.data], now).ok(),
+                None => record.keeping(|_, window| window >= oldest, self.window_secs.get()),
             };
+            let Some(rest) = rest else { continue };
             self.totals.note_change(Some(record), Some(&rest).filter(|rest| !rest.is_empty()));
             if rest.is_empty() {
                 entry.remove();

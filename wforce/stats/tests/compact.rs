@@ -72,7 +72,7 @@ impl Accounts {
 
     fn copy(&self, now: Timestamp) -> Self {
         let (copy, mut chunk) = (Self::new(), Vec::new());
-        (0..SHARDS).for_each(|shard| self.counts.copy_shard(shard, &mut chunk));
+        (0..SHARDS).for_each(|shard| self.counts.copy_shard(wforce_stats::Framing::Fixed, shard, &mut chunk));
         copy.counts.importer(&self.counts.layout()).import(&chunk, now).unwrap();
         copy
     }

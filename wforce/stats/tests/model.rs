@@ -31,7 +31,7 @@ fn add(field: Field, value: u32, amount: i64) -> Update {
 
 fn export(database: &Database) -> Vec<u8> {
     let mut chunk = Vec::new();
-    (0..SHARDS).for_each(|shard| database.export_shard(shard, &mut chunk));
+    (0..SHARDS).for_each(|shard| database.copy_shard(wforce_stats::Framing::Fixed, shard, &mut chunk));
     chunk
 }
 

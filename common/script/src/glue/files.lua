@@ -42,6 +42,10 @@ local function compile(text, name)
   return chunk or error(problem, 0)
 end
 
+---The built-in modules for which a file of the same name has been loaded.
+---@type table<string, true>
+host.replaced_modules = {}
+
 ---@param module string
 ---@return function|string
 package.loaders[2] = function(module)
@@ -49,7 +53,10 @@ package.loaders[2] = function(module)
   for template in package.path:gmatch("[^;]+") do
     local path = template:gsub("%?", function() return stem end)
     local text, problem, is_missing = host.read_file(path, true)
-    if text then return compile(text, path) end
+    if text then
+      host.replaced_modules[module] = host.shipped[module] and true
+      return compile(text, path)
+    end
     if not is_missing then error(problem, 0) end
     tried = tried .. "\n\tno file '" .. path .. "'"
   end

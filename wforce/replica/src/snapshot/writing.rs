@@ -69,9 +69,7 @@ pub fn write(out: &mut dyn Write, databases: &[NamedDb], replica: Option<&Replic
         for database in databases {
             // Also for one that is empty, since the reader's must then be emptied.
             write_heading(out, database)?;
-            write_keys(out, database, 0..SHARDS, |counts, shard, chunk| {
-                counts.export_shard_as(Framing::Short, shard, chunk);
-            })?;
+            write_keys(out, database, 0..SHARDS, Database::export_cut)?;
         }
         Frame::End.write(out)
     };
@@ -82,7 +80,6 @@ pub fn write(out: &mut dyn Write, databases: &[NamedDb], replica: Option<&Replic
 pub fn start_saving(databases: &[NamedDb]) {
     for database in databases {
         database.counts.freeze().cut_changes();
-        database.counts.abandon_cut();
     }
 }
 
@@ -97,7 +94,7 @@ pub struct Changes {
 
 impl Changes {
     pub fn take(databases: &[NamedDb], replica: Option<&Replica>) -> io::Result<Self> {
-        let _turn = replica.map(|replica| replica.snapshot_turn.lock());
+        let _turn = replica.map(|replica| replica.saving_turn.lock());
         let (mut frames, mut follow_on) = (Vec::new(), true);
         let mut cut = |frozen: &mut Frozen<'_>| follow_on &= frozen.cut_changes();
         let place = replica.map(|replica| replica.cut(databases, &mut cut));
@@ -151,7 +148,7 @@ impl Copier {
         let end = if is_small { SHARDS } else { (first + Self::SHARDS_A_STEP).min(SHARDS) };
         self.next += end - first;
         write_keys(out, database, first..end, |counts, shard, chunk| {
-            counts.copy_shard_as(Framing::Short, shard, chunk);
+            counts.copy_shard(Framing::Short, shard, chunk);
         })
     }
 }

@@ -21,7 +21,7 @@ use wforce_supervision::Throttle;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::attempts::sender;
-use crate::api::request::{Request, as_trial, timed_engine, trial_engine};
+use crate::api::request::{Request, timed_engine, trial_engine};
 use crate::observe::activity::rule_of;
 use crate::observe::outlets::Outlets;
 use crate::settings::Settings;
@@ -142,8 +142,7 @@ impl LogIntake {
         let Some(Ban { seconds: seconds @ 1.., reason }) = self.ban_for(running, &next_guess).await? else {
             return Ok(false);
         };
-        let subscriber =
-            address::network_of(next_guess.remote, if next_guess.remote.is_ipv4() { 32 } else { 64 });
+        let subscriber = address::subscriber(next_guess.remote);
         self.lists.add(Color::Black, Key::of(KeyKind::Ip, subscriber, ""), seconds, &reason, next_guess.t);
         Ok(true)
     }
@@ -159,7 +158,7 @@ impl LogIntake {
             return Ok(None);
         }
         let decision =
-            trial_engine(&self.lists, running, timeout).allow_canonical(as_trial(guess)).await?.decision;
+            trial_engine(&self.lists, running, timeout).allow_canonical(guess.clone()).await?.decision;
         if decision.status >= 0 {
             return Ok(None);
         }

@@ -10,6 +10,7 @@ use wforce_model::text::Quoted;
 use wforce_model::{Event, KeyKind, Subject, address};
 use wforce_service::{Done, Failure, LONG_TIMEOUT, Service};
 
+use crate::api::account_counts;
 use crate::api::request::{Request, counted_subject};
 use crate::observe::activity::Activity;
 use crate::observe::events::Events;
@@ -71,6 +72,8 @@ pub(super) async fn of_key(
             stats.insert(name.clone(), values.into());
         }
     }
+    let of_accounts = account_counts::of(&request.running.settings, &subject, request.now);
+    stats.extend(of_accounts.map(|(name, fields)| (name.to_owned(), fields.into())));
     let mut answer = json!({ subject.kind.snake_name(): key_text(&subject), "stats": stats });
     for color in Color::ALL {
         let entry = lists[color].find(subject.kind, subject.network, &subject.name, request.now);

@@ -7,29 +7,28 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::State;
 use serde_json::{Value, json};
+use wforce_accounts::Address;
+use wforce_engine::standard::{AccountTable, Named};
 use wforce_model::text::Quoted;
 use wforce_model::{KeyKind, Subject, Timestamp, address};
 use wforce_service::Failure;
-use wforce_stats::Update;
 
 use super::lists::row;
 use super::orders::{Asked, Order};
 use super::parts::Desk;
-use super::related::{Related, RelatedEntry, RelatedKey, keys_of};
+use super::related::{RelatedEntry, RelatedKey, account_row, entries_of_login, keys_of_login};
 use super::{timeline, trackalert};
 use crate::api::request::Request;
-use crate::cluster::mesh::updates::Call;
 use crate::cluster::nats::Gathered;
 use crate::observe::activity::Question;
 use crate::settings::Settings;
-use crate::settings::databases::DbSettings;
 use crate::state::store::Store;
 
 /// More than trackalert gives its stores.
 const TIMEOUT: Duration = Duration::from_secs(130);
 
 const ONLY_EXPIRES: [&str; 6] = [
-    "hashes of the login among the counts of addresses, networks and the site, for up to 5 weeks",
+    "hashes of the login among the counts of addresses and networks, for up to a day, and in the note of this erasure",
     "the files of counts in each state folder, until they have twice been written afresh: a day, while logins come",
     "removed list entries, which are kept as deletions until they would have ended",
     "messages on the bus, until its streams let them go",
@@ -37,77 +36,57 @@ const ONLY_EXPIRES: [&str; 6] = [
     "search indices that no trackalert is set up to read, by replfwd's keep_days",
 ];
 
-fn subject_of(name: &str) -> Subject {
-    Subject { kind: KeyKind::Login, network: address::UNKNOWN.into(), name: name.into() }
+/// The keys that hold something of the login. It may block.
+fn keys_in_use(settings: &Settings, login: &str, names: &[String], now: Timestamp) -> Vec<RelatedKey> {
+    let mut keys = keys_of_login(settings, login, names);
+    keys.retain(|related| !related.database.read_all(&related.key, now).is_empty());
+    keys
 }
 
-/// The keys that hold something under one of these names, or under a pair with one. It blocks.
-fn keys_in<'a>(
-    databases: impl Iterator<Item = &'a DbSettings>,
-    names: &[String],
-    now: Timestamp,
-) -> Vec<RelatedKey> {
-    let mut found = Vec::new();
-    for database in databases {
-        let mut keys: Vec<_> = names.iter().flat_map(|name| keys_of(database, &subject_of(name))).collect();
-        keys.sort_by(|a, b| a.key.cmp(&b.key));
-        keys.dedup_by(|a, b| a.key == b.key);
-        found.extend(keys.into_iter().filter(|related| !database.read_all(&related.key, now).is_empty()));
-    }
-    found
-}
-
-/// Each node does this for the databases that it does not share. Returns how many keys there were.
-pub(super) fn erase_unshared(settings: &Settings, names: &[String]) -> usize {
-    let (unshared, now) =
-        (settings.databases.values().filter(|database| !database.is_replicated), Timestamp::now());
-    let keys = keys_in(unshared, names, now);
-    keys.iter().for_each(|related| related.database.db.write(&related.key, Update::Reset, now));
-    keys.len()
+/// Erases the login from the databases that are shared, or else from the others, for which each node does it. Returns
+/// how many keys there were. It may block.
+pub(super) fn erase_keys(settings: &Settings, login: &str, names: &[String], is_shared: bool) -> usize {
+    let now = Timestamp::now();
+    let mut keys = keys_in_use(settings, login, names, now);
+    keys.retain(|related| related.database.is_replicated == is_shared);
+    keys.iter().for_each(|related| related.database.db.reset(&related.key, now));
+    let records =
+        settings.databases.get(AccountTable::Established.name()).filter(|it| it.is_replicated == is_shared);
+    let policy = records.and(settings.rules.standard.as_ref());
+    keys.len() + policy.map_or(0, |policy| policy.erase(&policy.account(login), now))
 }
 
 struct Person {
     order: Order,
     /// As given, and canonical. trackalert may have had reports from another sender.
     spellings: BTreeSet<String>,
-    /// The canonical login, and the policy's other keys for it.
+    /// The account's other names, and the keys that a site's own policy has made of it.
     names: Vec<String>,
     entries: Vec<RelatedEntry>,
-    keys: Vec<RelatedKey>,
 }
 
 async fn find(desk: &Desk, request: &Request) -> Result<Person, Failure> {
     let asked: Asked = request.json()?;
     let given = asked.login.clone();
     let order = Order::new(desk, request, asked).await?;
+    let settings = &request.running.settings;
+    let mut spellings = BTreeSet::from([given, order.login.clone()]);
+    spellings
+        .extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&order.login).all_names()));
     let mut names: BTreeSet<String> = order.try_on_policy(request, "keys").await?.unwrap_or_default();
-    names.insert(order.login.clone());
-    let names = Vec::from_iter(names);
-    let (running, subject, wanted, now) =
-        (request.running.clone(), subject_of(&order.login), names.clone(), request.now);
-    let search = desk.search(move |lists| {
-        (
-            Related::entries_of(lists, &subject, now),
-            keys_in(running.settings.databases.values(), &wanted, now),
-        )
-    });
-    let (entries, keys) = search.await?;
-    Ok(Person { spellings: [given, order.login.clone()].into(), order, names, entries, keys })
+    names.extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&order.login).all_names()));
+    let entries = entries_of_login(&desk.lists, settings, &order.login, request.now);
+    Ok(Person { spellings, order, names: Vec::from_iter(names), entries })
 }
 
 /// A part that cannot be reached is named under `failed`, and the rest is still erased.
 pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
-    let Person { order, spellings, names, entries, keys } = find(&desk, &request).await?;
+    let Person { order, spellings, names, entries } = find(&desk, &request).await?;
     request.log_change(format_args!("eraseAccount login={}", Quoted(&order.login)));
-    let mut shared_keys = 0;
+    let (running, login, wanted) = (request.running.clone(), order.login.clone(), names.clone());
+    let shared_keys = desk.search(move |_| erase_keys(&running.settings, &login, &wanted, true)).await?;
     let erasing = async {
         entries.iter().for_each(|related| desk.lists.remove(related.color, &related.entry.key, request.now));
-        for RelatedKey { database, key, .. } in
-            keys.into_iter().filter(|related| related.database.is_replicated)
-        {
-            Call::without_value(key, Update::Reset).carry_out(&database.db, &desk.siblings, request.now);
-            shared_keys += 1;
-        }
         Ok(())
     };
     let mut failed =
@@ -138,14 +117,39 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
     })))
 }
 
+/// The names and addresses in an account's record.
+fn record_of(named: &Named) -> Value {
+    let text = |address: Address| address::shortest_text(address.ip_net());
+    let familiar = named.account.familiar_networks().flat_map(|network| network.addresses);
+    json!({
+        "names": named.all_names(),
+        "familiar_addresses": Vec::from_iter(familiar.map(text)),
+        "tried_from": Vec::from_iter(named.account.tried_from().into_iter().map(text)),
+    })
+}
+
 pub(super) async fn export(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
-    let Person { order, spellings, entries, keys, .. } = find(&desk, &request).await?;
+    let Person { order, spellings, names, entries } = find(&desk, &request).await?;
     request.log_change(format_args!("exportAccount login={}", Quoted(&order.login)));
     let kept =
         trackalert::ask(&desk, &request, "exportAccount", json!({ "logins": spellings }), TIMEOUT).await;
+    let (running, login, now) = (request.running.clone(), order.login.clone(), request.now);
+    let keys = desk.search(move |_| keys_in_use(&running.settings, &login, &names, now)).await?;
+    let subject =
+        Subject { kind: KeyKind::Login, network: address::UNKNOWN.into(), name: order.login.clone() };
+    let record = request
+        .running
+        .settings
+        .rules
+        .standard
+        .as_ref()
+        .map(|policy| record_of(&policy.account(&order.login)));
     let mut export = timeline::describe(&desk, &request, order).await?;
     export["trackalert"] = kept.transpose()?.unwrap_or_default();
     export["list_entries"] = entries.iter().map(|related| row(related.color, &related.entry)).collect();
-    export["counts"] = keys.iter().filter_map(|related| related.to_row(request.now)).collect();
+    let counts = keys.iter().filter_map(|related| related.to_row(now));
+    export["counts"] =
+        account_row(&request.running.settings, &subject, now).into_iter().chain(counts).collect();
+    export["record"] = record.into();
     Ok(Json(export))
 }

@@ -11,6 +11,7 @@ use wforce_model::text::Quoted;
 use wforce_model::{BadInput, Event, EventKind};
 use wforce_service::Failure;
 
+use super::actions::{Change, carry_out, has_never_logged_in};
 use super::orders::{Asked, Order, record};
 use super::parts::Desk;
 use super::verdict::Trial;
@@ -33,7 +34,7 @@ async fn hold_all(desk: &Desk, request: &Request, orders: Vec<Order>) -> Answer 
     let mut held = Vec::new();
     for mut order in orders {
         order.since.get_or_insert(order.at - USUAL_INCIDENT_SECS);
-        if order.carry_out(request, "hold").await? {
+        if carry_out(desk, request, &order, Change::Hold).await? {
             order.log(request, "holdAccount");
             publish(desk, EventKind::Hold, &order);
             held.push(order);
@@ -45,6 +46,12 @@ async fn hold_all(desk: &Desk, request: &Request, orders: Vec<Order>) -> Answer 
             let warning = format!("{} is held, but on_hold has failed: {failure}", Quoted(&order.login));
             tracing::error!("{warning}");
             warnings.push(warning);
+        }
+        if has_never_logged_in(request, order) {
+            let login = Quoted(&order.login);
+            warnings.push(format!(
+                "{login} has never logged in here, so it is now refused everywhere; check that this is the account's name"
+            ));
         }
     }
     warnings.extend(record(desk, request, held.iter().map(|order| order.to_action("hold")).collect()).await);
@@ -98,21 +105,20 @@ pub(super) async fn release(
     if action == "new_password" {
         order.reason = "the password was changed".into();
     }
-    if order.carry_out(&request, "release").await? {
+    let was_held = carry_out(&desk, &request, &order, Change::Release).await?;
+    if was_held {
         order.log(&request, "releaseAccount");
         publish(&desk, EventKind::Release, &order);
-        return finish(&desk, &request, &order, action, json!({ "was_held": true })).await;
     }
-    // Most new passwords end no hold, and need not wait for the disk.
-    let warning = record(&desk, &request, vec![order.to_action(action)]).await;
-    Ok(Json(json!({ "status": "ok", "was_held": false, "warnings": Value::from_iter(warning) })))
+    // Even one that ends no hold must outlast a crash, as an older hold may yet arrive.
+    finish(&desk, &request, &order, action, json!({ "was_held": was_held })).await
 }
 
 /// Answers with what `allow` would now say, as a list or an RBL can still refuse the login.
 pub(super) async fn vouch(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
     let order = Order::read(&desk, &request).await?;
     let remote = order.only_address()?;
-    if !desk.lists.durably(order.carry_out(&request, "vouch")).await? {
+    if !desk.lists.durably(carry_out(&desk, &request, &order, Change::Vouch)).await? {
         return Err(Failure::conflict("the account is held"));
     }
     order.log(&request, "vouch");
@@ -123,7 +129,7 @@ pub(super) async fn vouch(State(desk): State<Arc<Desk>>, request: Request) -> An
 pub(super) async fn forget_place(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
     let order = Order::read(&desk, &request).await?;
     order.only_address()?;
-    let was_familiar = order.carry_out(&request, "forget").await?;
+    let was_familiar = carry_out(&desk, &request, &order, Change::Forget).await?;
     order.log(&request, "forgetPlace");
     finish(&desk, &request, &order, "forget_place", json!({ "was_familiar": was_familiar })).await
 }
@@ -133,6 +139,7 @@ pub(super) async fn distrust_login(State(desk): State<Arc<Desk>>, request: Reque
     let order = Order::read(&desk, &request).await?;
     order.only_address()?;
     order.since.ok_or(BadInput::field("since", "must be the time of the login"))?;
-    let was_learnt = order.carry_out(&request, "unlearn").await?;
+    let was_learnt = carry_out(&desk, &request, &order, Change::Unlearn).await?;
+    desk.save_counts().await?;
     Ok(Json(json!({ "status": "ok", "was_learnt": was_learnt })))
 }

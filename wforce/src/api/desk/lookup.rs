@@ -1,5 +1,6 @@
 //! `lookup`, `block` and `unblock`.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use axum::Json;
@@ -10,18 +11,16 @@ use wforce_lists::Color;
 use wforce_model::text::Quoted;
 use wforce_model::{BadInput, Body, Event, KeyKind, Subject, address};
 use wforce_service::{Done, Failure, LONG_TIMEOUT, Role};
-use wforce_stats::Update;
 
 use super::lists::row;
 use super::orders::{Order, record};
 use super::parts::Desk;
-use super::related::{Partner, Related, RelatedEntry, RelatedKey, subscriber};
+use super::related::{Partner, Related, RelatedEntry, RelatedKey, account_row};
 use super::spellings::other_spellings;
 use super::survey::Survey;
 use super::verdict::Trial;
 use crate::api::commands::{Change, reset_subject};
 use crate::api::request::{Request, canonical_login, counted_subject};
-use crate::cluster::mesh::updates::Call;
 use crate::cluster::nats::Gathered;
 use crate::observe::activity::{Question, keep_newest};
 
@@ -68,7 +67,7 @@ fn warning_of_reach(desk: &Desk, after: &Value) -> Option<String> {
 
 /// Whoever may lift a ban may place one. Only a wide network, which can shut out many owners, needs an admin.
 fn check_width(request: &Request, subject: &Subject) -> Result<(), Failure> {
-    let widest = if subject.address().is_ipv4() { 24 } else { 48 };
+    let widest = address::network_around(subject.address()).prefix_len();
     if subject.network.prefix_len() < widest && request.role != Role::Admin {
         return Err(Failure::forbidden(format_args!(
             "a network wider than a /{widest} needs the role admin"
@@ -103,7 +102,7 @@ pub(super) async fn unblock(State(desk): State<Arc<Desk>>, request: Request) -> 
     request.log_change(format_args!("unblock {}={}", subject.kind.name(), Quoted(subject.key().text())));
     // Such a network has many people in it, and their own entries stay.
     let is_wide = subject.kind == KeyKind::Ip
-        && subscriber(subject.address().into()).prefix_len() > subject.network.prefix_len();
+        && address::subscriber(subject.address()).prefix_len() > subject.network.prefix_len();
     let clear = async {
         for RelatedEntry { color, entry, partner } in entries {
             let stays = is_wide && matches!(partner, Some(Partner::Inside { .. }));
@@ -112,10 +111,21 @@ pub(super) async fn unblock(State(desk): State<Arc<Desk>>, request: Request) -> 
             }
         }
         let has_reset: bool = request.lua(LONG_TIMEOUT).await?.call("has_reset", ()).await?;
+        let mut logins =
+            BTreeSet::from_iter((subject.kind == KeyKind::IpLogin).then(|| subject.name.clone()));
         for RelatedKey { database, key, partner } in keys {
             if partner.is_some() || !has_reset && subject.kind != KeyKind::IpLogin {
-                Call::without_value(key, Update::Reset).carry_out(&database.db, &desk.siblings, request.now);
+                database.db.reset(&key, request.now);
             }
+            logins.extend(partner.and_then(|partner| match partner {
+                Partner::Login(login) => Some(login),
+                _ => None,
+            }));
+        }
+        if let Some(policy) = &request.running.settings.rules.standard {
+            logins
+                .iter()
+                .for_each(|login| policy.reset_pair(&policy.account(login), subject.address(), request.now));
         }
         if subject.kind == KeyKind::IpLogin {
             desk.events.publish(&Event::Reset(&subject));
@@ -133,7 +143,7 @@ async fn describe(desk: &Desk, request: &Request, subject: &Subject) -> Result<V
     let network = subject.kind.has_address().then_some(subject.network);
     let question = Question::Decisions {
         login: login.cloned(),
-        network: network.map(|network| subscriber(network).to_string()),
+        network: network.map(|network| address::at_least_subscriber(network).to_string()),
     };
     let (Gathered { answers, silent }, related) =
         tokio::join!(desk.ask_all(&question), related(desk, request, subject));
@@ -150,6 +160,7 @@ async fn describe(desk: &Desk, request: &Request, subject: &Subject) -> Result<V
 
     let entries = related.entries.iter().take(MAX_SHOWN).map(|related| row(related.color, &related.entry));
     let counts = related.keys.iter().filter_map(|related| related.to_row(request.now));
+    let counts = account_row(&request.running.settings, subject, request.now).into_iter().chain(counts);
     found["now"] = request.now.secs().into();
     found["login"] = json!(login);
     found["ip"] = json!(network.map(address::shortest_text));

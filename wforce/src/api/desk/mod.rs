@@ -1,5 +1,6 @@
 //! The abuse desk: the page at `/ui/`, and the commands behind it.
 
+mod actions;
 mod erasure;
 mod health;
 mod history;

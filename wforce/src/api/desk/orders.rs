@@ -13,7 +13,7 @@ use wforce_service::{Failure, LONG_TIMEOUT};
 
 use super::parts::Desk;
 use super::trackalert;
-use crate::api::request::{Request, canonical_login};
+use crate::api::request::{Request, account_name, canonical_login};
 use crate::observe::activity::Action;
 
 const MAX_ADDRESSES: usize = 256;
@@ -46,6 +46,9 @@ pub(super) struct Asked {
 pub(super) struct Order {
     pub login: String,
     pub at: f64,
+    /// The request has said when it was decided.
+    #[serde(skip)]
+    pub has_own_time: bool,
     pub since: Option<f64>,
     pub addresses: Vec<IpAddr>,
     pub passes_hold: bool,
@@ -84,7 +87,11 @@ impl Order {
             (by, user) => format!("{by}, through {user}"),
         };
         Ok(Self {
-            login: canonical_login(&desk.lists, request, &asked.login).await?,
+            login: account_name(
+                &request.running.settings,
+                canonical_login(&desk.lists, request, &asked.login).await?,
+            ),
+            has_own_time: asked.at.is_some(),
             at: past_time("at", asked.at, now)?.unwrap_or(now),
             since: past_time("since", asked.since, now)?,
             addresses,
@@ -99,6 +106,7 @@ impl Order {
         Self {
             login: login.into(),
             at: request.now.secs_f64(),
+            has_own_time: false,
             since: None,
             addresses: Vec::new(),
             passes_hold: false,
@@ -124,13 +132,6 @@ impl Order {
         let mut lua = request.running.pool.lease(Timestamp::now(), Instant::now() + LONG_TIMEOUT).await?;
         let answer: Option<Record<T>> = lua.call("account", (action, Record(self))).await?;
         Ok(answer.map(|Record(answer)| answer))
-    }
-
-    pub(super) async fn carry_out(&self, request: &Request, action: &str) -> Result<bool, Failure> {
-        let missing = || {
-            Failure::not_found(format_args!("this policy has no action {action}; the standard policy has"))
-        };
-        self.try_on_policy(request, action).await?.ok_or_else(missing)
     }
 
     pub(super) fn to_action(&self, action: &str) -> Action {

@@ -6,7 +6,6 @@ use tokio::sync::Mutex;
 use wforce_service::Failure;
 use wforce_toolkit::Toolkit;
 
-use crate::cluster::mesh::siblings::Siblings;
 use crate::cluster::nats::{self, ClusterSlot, Gathered};
 use crate::observe::activity::Responder;
 use crate::observe::activity::{Activity, Answer, Question};
@@ -17,7 +16,6 @@ use crate::state::store::Store;
 pub(crate) struct Desk {
     pub lists: Arc<Lists>,
     pub events: Arc<Events>,
-    pub siblings: Arc<Siblings>,
     pub activity: Arc<Activity>,
     pub cluster: ClusterSlot,
     pub responder: Responder,

@@ -7,8 +7,10 @@ use std::sync::Arc;
 use ipnet::IpNet;
 use serde_json::{Value, json};
 use wforce_lists::{Color, Entry, List};
+use wforce_model::address::{at_least_subscriber, subscriber};
 use wforce_model::{KeyKind, Subject, Timestamp, address};
 
+use crate::api::account_counts;
 use crate::settings::Settings;
 use crate::settings::databases::DbSettings;
 use crate::state::lists::Lists;
@@ -41,7 +43,7 @@ impl Pairing {
     fn of(subject: &Subject) -> Self {
         let mut starts = Vec::new();
         if subject.kind.has_address() {
-            let (exact, subscriber) = (subject.address(), subscriber(subject.network));
+            let (exact, subscriber) = (subject.address(), at_least_subscriber(subject.network));
             starts = [exact.to_string(), subscriber.addr().to_string(), subscriber.to_string()]
                 .map(|text| text + ":")
                 .into();
@@ -95,7 +97,7 @@ impl Pairing {
         let read = |text: &str| {
             let address: IpAddr = text.split('/').next()?.parse().ok()?;
             let network = address::parse_network(text).ok()?;
-            Some(if subscriber(address.into()).contains(&network) {
+            Some(if subscriber(address).contains(&network) {
                 Partner::Address(address)
             } else {
                 Partner::Network
@@ -106,14 +108,6 @@ impl Pairing {
             !start.contains('/') && start.rsplit_once(':').and_then(|(before, _)| read(before)).is_none();
         start.strip_suffix(':').and_then(read).or_else(|| read(start).filter(|_| is_bare))
     }
-}
-
-/// One IPv6 subscriber has at least a /64.
-pub(super) fn subscriber(network: IpNet) -> IpNet {
-    address::network_of(
-        network.addr(),
-        network.prefix_len().min(if network.addr().is_ipv4() { 32 } else { 64 }),
-    )
 }
 
 pub(super) struct RelatedEntry {
@@ -135,6 +129,15 @@ pub(super) struct Related {
     pub keys: Vec<RelatedKey>,
 }
 
+/// What the account records say of the subject, as a row like those of its keys.
+pub(super) fn account_row(settings: &Settings, subject: &Subject, now: Timestamp) -> Option<Value> {
+    let subject = if subject.has_login() { login_subject(&subject.name) } else { subject.clone() };
+    let (db, fields) = account_counts::of(settings, &subject, now)?;
+    let key =
+        if subject.has_login() { subject.name } else { at_least_subscriber(subject.network).to_string() };
+    Some(json!({ "db": db, "key": key, "fields": fields }))
+}
+
 impl RelatedKey {
     /// `None` if the key holds nothing.
     pub(super) fn to_row(&self, now: Timestamp) -> Option<Value> {
@@ -145,7 +148,7 @@ impl RelatedKey {
 }
 
 /// Blocks: a policy can spell a pair in any way, so every key of the database is looked at, a shard at a time.
-pub(super) fn keys_of(database: &DbSettings, subject: &Subject) -> Vec<RelatedKey> {
+fn scan_for(database: &DbSettings, subject: &Subject) -> Vec<RelatedKey> {
     let pairing = Pairing::of(subject);
     let own = match subject.kind {
         KeyKind::Ip => database.db.network_key(subject.network),
@@ -153,7 +156,7 @@ pub(super) fn keys_of(database: &DbSettings, subject: &Subject) -> Vec<RelatedKe
     };
     let mut keys = vec![RelatedKey { database: database.clone(), key: own.into_bytes(), partner: None }];
     // Such a one has no pairs, and is by far the largest.
-    if database.has_logins_as_keys {
+    if database.has_logins_as_keys || database.db.counts.holds_documents() {
         return keys;
     }
     for key in database.db.counts.keys_where(|key| pairing.partner(key).is_some()).take(MAX_PAIRS) {
@@ -161,6 +164,55 @@ pub(super) fn keys_of(database: &DbSettings, subject: &Subject) -> Vec<RelatedKe
         keys.push(RelatedKey { database: database.clone(), key, partner });
     }
     keys
+}
+
+fn login_subject(name: &str) -> Subject {
+    Subject { kind: KeyKind::Login, network: address::UNKNOWN.into(), name: name.into() }
+}
+
+/// The keys of a login and of its pairs, some of which hold nothing. `more_names` are those that a site's own policy
+/// has named. It blocks, unless the account's record names all the keys.
+pub(super) fn keys_of_login(settings: &Settings, login: &str, more_names: &[String]) -> Vec<RelatedKey> {
+    let standard = settings.rules.standard.as_deref().map(|policy| (policy, policy.account(login)));
+    let mut names = BTreeSet::from_iter(more_names.iter().cloned().chain([login.to_owned()]));
+    names.extend(standard.iter().flat_map(|(_, named)| named.all_names()));
+    let mut found = Vec::new();
+    for database in settings.databases.values() {
+        let related =
+            |key: String, partner| RelatedKey { database: database.clone(), key: key.into_bytes(), partner };
+        let (mut keys, mut is_complete) = (Vec::new(), false);
+        if let Some((policy, named)) =
+            standard.as_ref().filter(|it| it.0.databases.is_indexed(&database.db.name))
+        {
+            keys.extend(named.login_keys().into_iter().map(|key| related(key, None)));
+            let pairs =
+                named.pair_keys().into_iter().map(|(ip, key)| related(key, Some(Partner::Address(ip))));
+            keys.extend(pairs.filter(|pair| database.db.counts.has_key(&pair.key)));
+            let own = settings.rules.own_functions;
+            is_complete = !(named.account.is_flooded() || policy.has_site_code() || own.allow || own.report);
+        }
+        if !is_complete {
+            keys.extend(names.iter().flat_map(|name| scan_for(database, &login_subject(name))));
+        }
+        keys.sort_by(|a, b| a.key.cmp(&b.key));
+        keys.dedup_by(|a, b| a.key == b.key);
+        found.extend(keys);
+    }
+    found
+}
+
+/// The list entries of a login under each of its account's names, and those of their pairs.
+pub(super) fn entries_of_login(
+    lists: &Lists,
+    settings: &Settings,
+    login: &str,
+    now: Timestamp,
+) -> Vec<RelatedEntry> {
+    let mut names = BTreeSet::from([login.to_owned()]);
+    names.extend(settings.rules.standard.iter().flat_map(|policy| policy.account(login).all_names()));
+    let mut seen = BTreeSet::new();
+    let found = names.iter().flat_map(|name| Related::entries_of(lists, &login_subject(name), now));
+    found.filter(|found| seen.insert(Arc::as_ptr(&found.entry))).collect()
 }
 
 /// Blocks, as it looks at every entry for an address or a pair.
@@ -187,9 +239,13 @@ impl Related {
         if subject.kind == KeyKind::IpLogin {
             return Self::of_pair(lists, settings, subject, now);
         }
-        let keys = settings.databases.values().flat_map(|database| keys_of(database, subject)).collect();
+        if subject.kind == KeyKind::Login {
+            let keys = keys_of_login(settings, &subject.name, &[]);
+            return Self { entries: entries_of_login(lists, settings, &subject.name, now), keys };
+        }
+        let keys = settings.databases.values().flat_map(|database| scan_for(database, subject)).collect();
         let mut entries = Self::entries_of(lists, subject, now);
-        if subject.kind == KeyKind::Ip && subject.network.prefix_len() < subject.network.max_prefix_len() {
+        if subject.network.prefix_len() < subject.network.max_prefix_len() {
             let inside = entries_inside(&lists[Color::Black], subject.network, now);
             entries.retain(|known| !inside.iter().any(|found| Arc::ptr_eq(&found.entry, &known.entry)));
             entries.extend(inside);
@@ -201,7 +257,7 @@ impl Related {
     fn of_pair(lists: &Lists, settings: &Settings, pair: &Subject, now: Timestamp) -> Self {
         let mut related = Self::find(lists, settings, &Subject { kind: KeyKind::Login, ..pair.clone() }, now);
         let is_meant = |partner: &Option<Partner>| match partner {
-            Some(Partner::Address(address)) => subscriber(pair.network).contains(address),
+            Some(Partner::Address(address)) => at_least_subscriber(pair.network).contains(address),
             other => other.is_none(),
         };
         related.entries.retain(|entry| is_meant(&entry.partner));
@@ -213,7 +269,7 @@ impl Related {
         related
     }
 
-    pub(super) fn entries_of(lists: &Lists, subject: &Subject, now: Timestamp) -> Vec<RelatedEntry> {
+    fn entries_of(lists: &Lists, subject: &Subject, now: Timestamp) -> Vec<RelatedEntry> {
         let (pairing, mut entries) = (Pairing::of(subject), Vec::new());
         for color in Color::ALL {
             if let Some(entry) = lists[color].find(subject.kind, subject.network, &subject.name, now) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wforce_model::Timestamp;
 
-use super::erasure::erase_unshared;
+use super::erasure::erase_keys;
 use crate::observe::activity::Responder;
 use crate::observe::activity::{Answer, Question};
 use crate::observe::doctor::Checkup;
@@ -23,7 +23,7 @@ pub(crate) fn responder(checkup: Arc<Checkup>) -> Responder {
                 erased_keys: checkup
                     .service
                     .running()
-                    .map_or(0, |running| erase_unshared(&running.settings, keys)),
+                    .map_or(0, |running| erase_keys(&running.settings, login, keys, false)),
                 ..Answer::default()
             },
             Question::Health => Answer { health: checkup.of_node(Timestamp::now()), ..Answer::default() },

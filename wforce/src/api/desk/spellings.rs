@@ -21,7 +21,16 @@ pub(super) fn other_spellings(
     let listed = lists[Color::Black].entries(KeyKind::Login, now).map(|entry| entry.key.text().to_owned());
     let mut found: BTreeSet<_> =
         listed.filter(|name| is_other(name.as_bytes())).take(MAX_SPELLINGS).collect();
-    for database in settings.databases.values() {
+    let standard = settings.rules.standard.as_ref().filter(|_| !settings.rules.own_functions.report);
+    if let Some(policy) = standard {
+        let has_counts = |name: &String| {
+            settings.databases.values().any(|database| !database.read_all(name.as_bytes(), now).is_empty())
+        };
+        let names = policy.account(login).all_names().into_iter().filter(|name| is_other(name.as_bytes()));
+        found.extend(names.filter(has_counts).take(MAX_SPELLINGS - found.len()));
+    }
+    let is_searched = |name: &str| standard.is_none_or(|policy| !policy.databases.is_indexed(name));
+    for database in settings.databases.values().filter(|database| is_searched(&database.db.name)) {
         let counted =
             database.db.counts.keys_where(is_other).filter(|key| !database.read_all(key, now).is_empty());
         let room = MAX_SPELLINGS - found.len();

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use wforce_service::Failure;
 
+use super::actions::{self, Description};
 use super::orders::Order;
 use super::parts::Desk;
 use super::trackalert;
@@ -20,25 +21,6 @@ use crate::observe::activity::{Action, Noted, Question};
 const MAX_ROWS: usize = 500;
 /// A question and its report are at most this far apart, unless the login was delayed.
 const SAME_ATTEMPT_SECS: f64 = 15.0;
-
-#[derive(Default, Serialize, Deserialize)]
-struct Standing {
-    hold: Option<Hold>,
-    place_count: u32,
-    places: Vec<Place>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Hold {
-    since: f64,
-    at: f64,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Place {
-    network: String,
-    since: Option<f64>,
-}
 
 /// trackalert's part.
 #[derive(Default, Deserialize)]
@@ -144,13 +126,13 @@ pub(super) async fn describe(desk: &Desk, request: &Request, mut order: Order) -
         actions.extend(answer.actions);
     }
 
-    // The policy keeps places as hashes, so it can only say which of the known addresses are in one.
+    // A policy may keep places as hashes, and then can only say which of the known addresses are in one.
     let vouched = actions.iter().flat_map(|action| &action.addresses).filter_map(|text| text.parse().ok());
     let seen = decisions.iter().map(|decided| decided.remote).chain(history.addresses.iter().copied());
     order.addresses = BTreeSet::from_iter(seen.chain(vouched)).into_iter().collect();
-    let standing: Option<Standing> = order.try_on_policy(request, "describe").await?;
-    let can_hold = standing.is_some();
-    let Standing { hold, place_count, places } = standing.unwrap_or_default();
+    let description = actions::describe(request, &order).await?;
+    let can_hold = description.is_some();
+    let Description { hold, place_count, places } = description.unwrap_or_default();
 
     let mut rows = timeline(decisions, actions, history);
     let is_cut = rows.len() > MAX_ROWS;

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
+use wforce_engine::Decided;
 use wforce_lists::Color;
 use wforce_model::{Decision, KeyKind, Login, Timestamp};
 use wforce_script::{Error, Pretence};
 use wforce_service::Running;
 
-use crate::api::request::{Request, as_trial, pretending_engine};
+use crate::api::request::{Request, pretending_engine};
 use crate::observe::activity::{Noted, rule_of};
 use crate::settings::Settings;
 use crate::state::lists::Lists;
@@ -74,19 +75,25 @@ impl<'a> Trial<'a> {
     }
 
     async fn at(&self, lt: &Login<'_>, secs: u64, pretence: Arc<Pretence>) -> Result<Decision, Error> {
-        let mut attempt = Login { t: Timestamp::from_secs(secs), ..as_trial(lt) };
-        attempt.attrs.single.push(("desk_lookup".into(), "1".into()));
+        let attempt = Login { t: Timestamp::from_secs(secs), ..lt.clone() };
         let engine = pretending_engine(self.lists, self.running, TIMEOUT, pretence);
         Ok(engine.allow_canonical(attempt).await?.decision)
     }
 
     async fn now(&self, lt: &Login<'_>) -> Result<(Decision, Option<Doubt>), Error> {
         let pretence = Arc::new(Pretence::that_reads());
-        let decision = self.at(lt, lt.t.secs(), pretence.clone()).await?;
+        let engine = pretending_engine(self.lists, self.running, TIMEOUT, pretence.clone());
+        let Decided { mut decision, is_familiar, class, .. } = engine.allow_canonical(lt.clone()).await?;
+        decision.attrs.extend(is_familiar.then(|| ("familiar".into(), "1".into())));
         let doubt = if pretence.has_skipped_request() {
             Some(Doubt::OutsideService)
+        } else if decision.status < 0 {
+            None
+        } else if pretence.has_missed_own_write() {
+            Some(Doubt::OwnCount)
         } else {
-            (decision.status >= 0 && pretence.has_missed_own_write()).then_some(Doubt::OwnCount)
+            // Not even a repeat is sure of its class, as the password's tag is not kept.
+            (class.is_some() && self.refuses_classes).then_some(Doubt::KindOfLogin)
         };
         Ok((decision, doubt))
     }
@@ -152,11 +159,6 @@ impl<'a> Trial<'a> {
             } else if refusal.is_some() {
                 doubt = doubt.or(Some(Doubt::LastAttempt));
             }
-        }
-        // Not even a repeat is sure of its class, as the password's tag is not kept.
-        let has_class = decision.attrs.iter().any(|(name, _)| name == "judged_by_class");
-        if decision.status >= 0 && has_class && self.refuses_classes {
-            doubt = doubt.or(Some(Doubt::KindOfLogin));
         }
         let until = if decision.status == 0 { None } else { self.end_of(&lt, decision.status).await? };
         Ok(Verdict {

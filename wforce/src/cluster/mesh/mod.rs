@@ -4,9 +4,9 @@ pub(crate) mod dump;
 mod legacy_windows;
 mod pieces;
 mod receiving;
+mod sending;
 pub(crate) mod siblings;
 mod transfer;
-pub(crate) mod updates;
 mod warm_up;
 
 pub(crate) use receiving::Receiver;

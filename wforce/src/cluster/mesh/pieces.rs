@@ -5,7 +5,7 @@ use std::io;
 use serde::{Deserialize, Serialize};
 use wforce_mesh::wire::{self, Envelope, Message, Piece};
 use wforce_model::Timestamp;
-use wforce_stats::Layout;
+use wforce_stats::{Framing, Layout};
 
 use crate::cluster::mesh::siblings::Outcome;
 use crate::settings::Settings;
@@ -14,8 +14,6 @@ use crate::settings::databases::DbSettings;
 /// The member of a `syncDBs` request by which one of our nodes asks for this format. Its value is the version.
 pub(super) const REQUEST_MEMBER: &str = "wforce_transfer";
 pub(super) const VERSION: u32 = 2;
-/// Before this version a node could not read compact fields.
-pub(super) const FIRST_WITH_COMPACT_FIELDS: u32 = 2;
 pub(super) const PIECE_LEN: usize = 60_000;
 pub(super) const MALFORMED: &str = "its content is malformed";
 const MAX_CHUNK_LEN: usize = 256 << 20;
@@ -35,7 +33,7 @@ pub(super) fn send_shard(
     mut send: impl FnMut(Envelope) -> io::Result<()>,
 ) -> io::Result<()> {
     let mut keys = Vec::new();
-    database.db.counts.copy_shard(shard, &mut keys);
+    database.db.counts.copy_shard(Framing::Fixed, shard, &mut keys);
     if keys.is_empty() {
         return Ok(());
     }

@@ -46,6 +46,9 @@ impl Receiver {
             self.warm_up.note_progress()?;
             return legacy_windows::import(database, &stats, Timestamp::now());
         }
+        if let Some(change) = stats.value.as_ref().filter(|_| database.db.counts.holds_documents()) {
+            return database.db.counts.merge(&stats.key, change, Timestamp::now()).map_err(|_| MALFORMED);
+        }
         database.db.counts.write(&stats.key, update_of(database, &stats)?, Timestamp::now());
         Ok(())
     }

@@ -145,11 +145,6 @@ impl Transfers {
             }
         };
         for database in settings.databases.values().filter(|database| database.is_replicated) {
-            if database.db.counts.has_packed_fields()
-                && order.version < Some(pieces::FIRST_WITH_COMPACT_FIELDS)
-            {
-                continue;
-            }
             for shard in 0..SHARDS {
                 if order.version.is_some() {
                     pieces::send_shard(database, shard, &mut write)?;

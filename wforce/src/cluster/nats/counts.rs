@@ -11,7 +11,7 @@ use wforce_replica::{Arrival, Attached, Batch, Log};
 use wforce_supervision::Outage;
 
 use super::state::Cluster;
-use super::{donors, roll};
+use super::{donors, heartbeat};
 
 /// Updates gather this long, unless they fill a batch.
 const GATHER: Duration = Duration::from_millis(10);
@@ -76,7 +76,7 @@ async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Resu
     }
     let attached = replica.attach(extent.id, extent.first, extent.last);
     if attached != Attached::ReadOn || !reading.has_caught_up.load(Relaxed) {
-        roll::call_the_roll(cluster, bus).await?;
+        heartbeat::ask_for_statuses(cluster, bus).await?;
     }
     if attached != Attached::ReadOn && take_best_snapshot(cluster, bus, extent, attached).await {
         return Ok(());
@@ -93,9 +93,19 @@ async fn follow(cluster: &Arc<Cluster>, bus: &Arc<Bus>, outage: &Outage) -> Resu
                 return Ok(());
             }
             next_comparison = Instant::now() + COMPARE_PERIOD;
-            reading.has_caught_up.fetch_or(has_arrived, Relaxed);
+            if has_arrived {
+                reading.has_caught_up.store(true, Relaxed);
+                cluster.has_new_state.notify_one();
+            }
         }
-        let Some(Stored { seq, behind, opened, .. }) = reader.next().await? else { continue };
+        let next = tokio::select! {
+            next = reader.next() => next?,
+            () = cluster.has_better_sibling.notified() => {
+                next_comparison = Instant::now();
+                None
+            }
+        };
+        let Some(Stored { seq, behind, opened, .. }) = next else { continue };
         if replica.misses_some_before(seq) {
             match replica.on_arrival(seq, bus.extent(Stream::Stats).await?.first) {
                 Arrival::Reattach => return Ok(()),
@@ -143,6 +153,7 @@ async fn take_best_snapshot(
             Ok(keys) => {
                 cluster.snapshots_taken.fetch_add(1, Relaxed);
                 cluster.has_updates.notify_one();
+                cluster.has_new_state.notify_one();
                 tracing::info!("took a snapshot of {keys} keys from {name}");
                 return true;
             }

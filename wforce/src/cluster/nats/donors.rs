@@ -10,6 +10,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 use wforce_bus::{Bus, Rejected, random_id};
+use wforce_engine::standard::read_snapshot;
 use wforce_model::Timestamp;
 use wforce_replica::snapshot;
 
@@ -121,7 +122,7 @@ impl Read for Download {
     }
 }
 
-/// Replaces this node's shared counts with the donor's. Returns how many keys came.
+/// Replaces this node's shared counts with the donor's, and merges its account records. Returns how many keys came.
 pub(super) async fn take_snapshot(cluster: &Arc<Cluster>, bus: &Arc<Bus>, donor: u64) -> io::Result<usize> {
     let (steps, cluster) = (&cluster.counts_reading.steps, cluster.clone());
     let next = Ask { transfer: random_id(), chunk: 0 };
@@ -134,8 +135,12 @@ pub(super) async fn take_snapshot(cluster: &Arc<Cluster>, bus: &Arc<Bus>, donor:
     };
     let mut taking = tokio::task::spawn_blocking(move || {
         let room = Budget(cluster.budget_bytes.load(Relaxed) as usize).for_counts(0);
-        let snapshot::Read { loaded, shed, .. } =
-            snapshot::read_within(&mut download, &cluster.replica.databases(), room, Timestamp::now())?;
+        let snapshot::Read { loaded, shed, .. } = read_snapshot(
+            &mut download,
+            &cluster.replica.databases(),
+            cluster.policy.load().as_deref(),
+            room,
+        )?;
         if shed > 0 {
             tracing::warn!(
                 "{shed} of a sibling's keys do not fit this node's memory budget; see setMemoryBudget"

@@ -112,7 +112,9 @@ async fn follow(
             (extent, checked) = (bus.extent(Stream::Lists).await?, Instant::now());
         }
         if place.seq >= extent.last && reading.lag.load(Relaxed) == 0 {
-            reading.has_caught_up.store(true, Relaxed);
+            if !reading.has_caught_up.swap(true, Relaxed) {
+                cluster.has_new_state.notify_one();
+            }
             republish_missing(lists, place, extent.first);
         }
         if let Some(Stored { seq, behind, opened, .. }) = reader.next().await? {

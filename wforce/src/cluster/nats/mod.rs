@@ -2,11 +2,11 @@
 
 mod counts;
 mod donors;
+mod heartbeat;
 mod lists;
 mod members;
 mod queries;
 mod report;
-mod roll;
 mod state;
 mod streams;
 mod tasks;

@@ -5,11 +5,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 use bytes::Bytes;
 use prometheus::IntCounterVec;
 use tokio::sync::Notify;
 use wforce_bus::{Bus, Outbox, Rejected, random_id};
+use wforce_engine::standard::StandardPolicy;
 use wforce_model::{Event, EventKind, Timestamp};
 use wforce_replica::{Journal, Replica};
 use wforce_service::Key;
@@ -53,12 +54,17 @@ pub(crate) struct Cluster {
     pub(super) members: Members,
     /// Each shared database's definition, as text.
     pub(super) definitions: ArcSwap<BTreeMap<String, String>>,
+    /// To convert the snapshot of a sibling that has no account records yet.
+    pub(super) policy: ArcSwapOption<StandardPolicy>,
     pub(super) counts_reading: Reading,
     pub(super) lists_reading: Reading,
     pub(super) has_stopped_waiting: AtomicBool,
     pub(super) is_connected: AtomicBool,
     pub(super) has_updates: Arc<Notify>,
     pub(super) has_read: Notify,
+    /// This node has caught up with the log, perhaps from a snapshot.
+    pub(super) has_new_state: Notify,
+    pub(super) has_better_sibling: Notify,
     /// The lists must be read again, and published again if the sealing key is new.
     pub(super) has_new_keys: AtomicBool,
     /// Messages that left the log unread, with no sibling to make up for them.
@@ -93,12 +99,15 @@ impl Cluster {
             budget_bytes: (budget.0 as u64).into(),
             members: Members::default(),
             definitions: ArcSwap::default(),
+            policy: ArcSwapOption::default(),
             counts_reading: Reading::default(),
             lists_reading: Reading::default(),
             has_stopped_waiting: false.into(),
             is_connected: false.into(),
             has_updates,
             has_read: Notify::new(),
+            has_new_state: Notify::new(),
+            has_better_sibling: Notify::new(),
             has_new_keys: false.into(),
             lost: 0.into(),
             snapshots_taken: 0.into(),
@@ -119,6 +128,7 @@ impl Cluster {
             shared.extend(named);
         }
         self.replica.share(shared);
+        self.policy.store(settings.rules.standard.clone());
         self.budget_bytes.store(settings.memory_budget.0 as u64, Relaxed);
         self.definitions.store(members::definitions(settings).into());
         let membership = settings.toolkit.membership.as_ref();

@@ -8,7 +8,7 @@ use wforce_supervision::{Throttle, supervise};
 
 use super::queries::{Query, Responder};
 use super::state::Cluster;
-use super::{counts, donors, lists, queries, roll, streams};
+use super::{counts, donors, heartbeat, lists, queries, streams};
 
 /// On a thread of their own, so that a burst of updates delays no look-up or webhook. They connect after `delay`.
 pub(crate) fn start<Q: Query>(
@@ -41,7 +41,7 @@ async fn work_on_the_bus<Q: Query>(cluster: &Arc<Cluster>, responder: Responder<
     spawn("publishing counts", counts::publish(cluster.clone(), bus.clone()));
     spawn("reading lists", lists::read(cluster.clone(), bus.clone()));
     spawn("publishing lists", lists::publish(cluster.lists.clone(), bus.clone()));
-    spawn("members", roll::exchange(cluster.clone(), bus.clone()));
+    spawn("members", heartbeat::exchange(cluster.clone(), bus.clone()));
     spawn("snapshots", donors::serve(cluster.clone(), bus.clone()));
     spawn("stream sizes", streams::follow_traffic(cluster.clone(), bus.clone()));
     cluster.outbox.publish(&bus).await;

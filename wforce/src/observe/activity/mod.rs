@@ -108,7 +108,8 @@ impl Activity {
         self.answers.totals()
     }
 
-    pub(crate) fn note_decision(&self, Decided { attempt, decision, listed_in }: &Decided<'_>) {
+    pub(crate) fn note_decision(&self, Decided { attempt, decision, listed_in, class, .. }: &Decided<'_>) {
+        class.inspect(|class| self.refused_classes.note(class, decision, attempt.t));
         self.answers.count(decision.status, *listed_in);
         let rule = rule_of(decision);
         if decision.status == 0 {

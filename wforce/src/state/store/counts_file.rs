@@ -5,6 +5,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use wforce_engine::standard::read_snapshot;
 use wforce_model::Timestamp;
 use wforce_replica::snapshot::{self, Changes, Copier, SavedBatches};
 use wforce_replica::{NamedDb, Replica};
@@ -40,6 +41,8 @@ pub(super) struct CountsFile {
     batches: SavedBatches,
     has_additions: bool,
     rewritten: Instant,
+    /// Something was erased after the last rewrite began.
+    has_erased_content: bool,
     rewrite: Option<Rewrite>,
 }
 
@@ -66,6 +69,7 @@ impl CountsFile {
             batches: SavedBatches::default(),
             has_additions: false,
             rewritten: Instant::now(),
+            has_erased_content: false,
             rewrite: None,
         };
         if !file.load_from(NEWEST, settings)? {
@@ -79,7 +83,7 @@ impl CountsFile {
     /// False if it is missing, or damaged in its first section.
     fn load_from(&mut self, name: &str, settings: &Settings) -> io::Result<bool> {
         let room = settings.memory_budget.for_counts(0);
-        let read = |file| snapshot::read_within(file, &databases(settings), room, Timestamp::now());
+        let read = |file| read_snapshot(file, &databases(settings), settings.rules.standard.as_deref(), room);
         let Some(snapshot::Read { loaded, end, damage, shed }) = self.folder.load(name, read)? else {
             return Ok(false);
         };
@@ -88,6 +92,9 @@ impl CountsFile {
             tracing::warn!(
                 "the stored counts of {name} are dropped, as the configuration has no such database"
             );
+        }
+        if loaded.is_converted {
+            tracing::info!("converted the standard policy's earlier databases to account records");
         }
         if shed > 0 {
             tracing::warn!(
@@ -98,7 +105,9 @@ impl CountsFile {
             self.folder.set_aside(name, format_args!("{damage}; the saves before that place were loaded"));
         }
         self.newest_is_good = name == NEWEST && damage.is_none();
-        self.end = end.filter(|_| self.newest_is_good && loaded.unknown.is_empty() && shed == 0);
+        self.end = end.filter(|_| {
+            self.newest_is_good && loaded.unknown.is_empty() && !loaded.is_converted && shed == 0
+        });
         match self.replica() {
             Some(replica) => replica.install(loaded, Timestamp::now()),
             None => loaded.install(),
@@ -153,6 +162,10 @@ impl CountsFile {
         Ok(changes)
     }
 
+    pub(super) fn ask_for_rewrite(&mut self) {
+        self.has_erased_content = true;
+    }
+
     pub(super) fn is_rewriting(&self) -> bool {
         self.rewrite.is_some()
     }
@@ -160,7 +173,9 @@ impl CountsFile {
     /// Fresh, the file takes about two thirds of what the counts take in memory.
     pub(super) fn is_due_for_rewrite(&self, settings: &Settings) -> bool {
         let is_long = self.end.is_some_and(|end| end > memory_of(settings) * 5 / 4 + (1 << 20));
-        is_long || self.has_additions && self.rewritten.elapsed() > LONGEST_WITHOUT_REWRITE
+        is_long
+            || self.has_erased_content
+            || self.has_additions && self.rewritten.elapsed() > LONGEST_WITHOUT_REWRITE
     }
 
     pub(super) fn is_quickly_tidied(&self, settings: &Settings) -> bool {
@@ -173,6 +188,7 @@ impl CountsFile {
             // First, or the notes of what has changed would pile up while the folder cannot be written.
             self.add_changes(settings)?;
             let mut file = self.folder.begin(NEWEST)?;
+            self.has_erased_content = false;
             let copier = Copier::start(&mut file, databases(settings))?;
             self.rewrite =
                 Some(Rewrite { file, copier, batches: SavedBatches::default(), synced: Instant::now() });

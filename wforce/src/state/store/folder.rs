@@ -119,12 +119,10 @@ impl Store {
         saved
     }
 
-    /// So that what was erased leaves the file now, and not at its next rewrite.
+    /// So that what was erased leaves the file soon. Writing it afresh takes long on a large site, so nobody waits.
     pub(crate) fn save_counts_afresh(&self) -> io::Result<()> {
-        self.save_counts()?;
-        // One that is under way may have copied it already.
-        self.rewrite_counts(None, |_, _| false)?;
-        self.rewrite_counts(None, |_, _| true)
+        self.counts_file.lock().ask_for_rewrite();
+        self.save_counts()
     }
 
     /// A failure is logged here.

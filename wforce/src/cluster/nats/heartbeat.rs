@@ -1,4 +1,4 @@
-//! Each node says how it is doing once a second, and at once when asked.
+//! Each node says how it is doing once a second, and at once when asked or when the others may want its snapshot.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,8 +12,8 @@ use super::state::Cluster;
 
 const TOPIC: &str = "members";
 const PERIOD: Duration = Duration::from_secs(1);
-/// How long a roll call waits for answers.
-const ROLL_CALL: Duration = Duration::from_millis(250);
+/// How long a request for statuses waits for them.
+const ANSWER_TIME: Duration = Duration::from_millis(250);
 
 #[derive(Serialize, Deserialize)]
 enum Message {
@@ -26,9 +26,9 @@ async fn send(bus: &Bus, message: &Message) -> Result<(), Error> {
         .await
 }
 
-pub(super) async fn call_the_roll(cluster: &Cluster, bus: &Bus) -> Result<(), Error> {
+pub(super) async fn ask_for_statuses(cluster: &Cluster, bus: &Bus) -> Result<(), Error> {
     send(bus, &Message::RollCall { origin: cluster.origin }).await?;
-    tokio::time::sleep(ROLL_CALL).await;
+    tokio::time::sleep(ANSWER_TIME).await;
     Ok(())
 }
 
@@ -40,14 +40,23 @@ pub(super) async fn exchange(cluster: Arc<Cluster>, bus: Arc<Bus>) {
         let ours = status.databases.clone();
         let _ = send(&bus, &Message::Status(status.into())).await;
         let next_beat = tokio::time::Instant::now() + PERIOD;
-        while let Ok(Some(message)) = tokio::time::timeout_at(next_beat, messages.next()).await {
+        loop {
+            let message = tokio::select! {
+                Some(message) = messages.next() => message,
+                () = cluster.has_new_state.notified() => break,
+                () = tokio::time::sleep_until(next_beat) => break,
+            };
             match message
                 .content
                 .and_then(|content| rmp_serde::from_slice(&content).map_err(|_| Rejected::Content))
             {
                 Ok(Message::RollCall { origin }) if origin != cluster.origin => break,
                 Ok(Message::Status(status)) if status.origin != cluster.origin => {
-                    cluster.members.hear(*status, &ours)
+                    let knows_more = status.has_caught_up && cluster.replica.should_follow(&status.standing);
+                    cluster.members.hear(*status, &ours);
+                    if knows_more {
+                        cluster.has_better_sibling.notify_one();
+                    }
                 }
                 Ok(_) => {}
                 Err(why) => cluster.reject(TOPIC, why),

@@ -1,0 +1,69 @@
+//! What the rules declare of one domain's settings. `compile.limits` in `policy/compile.lua` makes it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Deserializer};
+
+use super::counts::Count;
+
+/// No rule does anything about this count until it is above `lowest`, plus `per_account` for each account that logs in
+/// from the address or network.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Threshold {
+    pub count: Count,
+    pub lowest: f64,
+    pub per_account: f64,
+}
+
+/// The settings of `strangerClass`.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub(super) struct ClassLimits {
+    pub threshold: f64,
+    pub per_site_account: f64,
+    pub per_login: f64,
+    pub min_networks: f64,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Limits {
+    pub(super) is_smart: bool,
+    pub(crate) is_test_mode: bool,
+    /// A hook, a custom rule or a look-up could object to any attempt.
+    pub always_asks_lua: bool,
+    /// A hook or a custom rule runs in `allow`.
+    pub(super) has_allow_code: bool,
+    pub(crate) has_report_hook: bool,
+    pub(super) counts_routine_logins: bool,
+    pub(super) counts_whitelisted: bool,
+    /// The rules answer for the daemon's blacklist.
+    pub(crate) checks_blacklist: bool,
+    pub(super) counts_countries: bool,
+    /// Their codes, with spaces between them.
+    pub(super) uncounted_countries: String,
+    /// `None` without second chances.
+    pub(super) retry_wait_secs: Option<f64>,
+    /// The threshold of `repeatedFailures`.
+    pub(super) free_repeats: f64,
+    pub(super) class: Option<ClassLimits>,
+    /// The threshold of `sprayedPassword`.
+    pub(super) sprayed_above: Option<f64>,
+    #[serde(deserialize_with = "sorted")]
+    pub(super) for_strangers: Box<[Threshold]>,
+    #[serde(deserialize_with = "sorted")]
+    pub(super) for_familiar: Box<[Threshold]>,
+}
+
+fn sorted<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Box<[Threshold]>, D::Error> {
+    #[derive(Deserialize)]
+    struct ByCount {
+        lowest: BTreeMap<Count, f64>,
+        per_account: BTreeMap<Count, f64>,
+    }
+    let ByCount { lowest, per_account } = ByCount::deserialize(deserializer)?;
+    let threshold = |(count, lowest)| Threshold {
+        count,
+        lowest,
+        per_account: per_account.get(&count).copied().unwrap_or(0.0),
+    };
+    Ok(lowest.into_iter().map(threshold).collect())
+}

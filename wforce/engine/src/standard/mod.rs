@@ -1,0 +1,33 @@
+//! The bookkeeping of the standard policy. Its rules are in `lua/modules/policy`.
+//!
+//! For `allow`, this finds the account, and reads all that the rules go by into an [`Assessment`]. If no count is above
+//! the lowest threshold that the rules have declared, the answer is "go on", and Lua is not asked. A `report` is counted
+//! here alone.
+
+mod assessment;
+mod classes;
+mod counts;
+mod databases;
+mod exemptions;
+mod limits;
+mod names;
+mod policy;
+mod recent;
+mod recording;
+mod records;
+mod reports;
+mod resets;
+mod rule_input;
+mod sessions;
+mod upgrade;
+
+pub use assessment::{Assessment, Locator};
+pub use classes::{ClassState, Excess};
+pub use databases::{AccountTable, Databases, MissingField};
+pub use exemptions::Exemptions;
+pub use limits::Limits;
+pub use names::{DomainRule, Named};
+pub use policy::{Declaration, StandardPolicy};
+pub(crate) use recording::Counted;
+pub use records::Records;
+pub use upgrade::read_snapshot;

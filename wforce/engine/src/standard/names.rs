@@ -1,0 +1,93 @@
+//! Finds the account behind a login.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use wforce_accounts::{Account, AccountKey};
+
+use super::databases::AccountTable;
+use super::records::Records;
+use crate::normalize_login;
+
+/// How the password database reads the part after `@`.
+#[derive(Clone, Debug, Default, Deserialize)]
+pub struct DomainRule {
+    /// For a login that has none.
+    pub default_domain: Option<String>,
+    /// Any domain will do, as the database looks only at what is before it.
+    #[serde(default)]
+    pub ignore_domain: bool,
+}
+
+impl DomainRule {
+    pub(super) fn apply<'a>(&self, login: &'a str) -> Cow<'a, str> {
+        let name = login.split_once('@').filter(|_| self.ignore_domain).map_or(login, |(name, _)| name);
+        match &self.default_domain {
+            Some(domain) if !name.is_empty() && !name.contains('@') => format!("{name}@{domain}").into(),
+            _ => name.into(),
+        }
+    }
+}
+
+/// No spelling has an allowance or a hold of its own, whatever `setCanonicalize` was given.
+pub(super) fn key_of(name: &str) -> AccountKey {
+    AccountKey::of(&normalize_login(name))
+}
+
+/// An account, and the name that it goes by.
+pub struct Named {
+    pub name: String,
+    pub key: AccountKey,
+    pub account: Account,
+    /// The login with its domain settled, if that is an alias.
+    pub alias: Option<String>,
+}
+
+impl Named {
+    /// The name that the login service has used.
+    pub(super) fn given_name(&self) -> &str {
+        self.alias.as_deref().unwrap_or(&self.name)
+    }
+}
+
+impl Records<'_> {
+    pub(super) fn named(&self, name: String) -> Named {
+        let key = key_of(&name);
+        Named { name, key, account: self.get(key), alias: None }
+    }
+
+    pub(super) fn resolve(&self, login: &str, domains: &DomainRule) -> Named {
+        let mut given = self.named(domains.apply(login).into_owned());
+        // What was stored before the site had this setting still counts.
+        if given.name != login
+            && let Some(earlier) = self.read(AccountTable::Established, key_of(login))
+        {
+            given.account.merge(&earlier);
+        }
+        match given.account.alias_target().filter(|_| can_be_alias(&given.account)) {
+            Some(target) => Named { alias: Some(given.name.clone()), ..self.named(target.to_owned()) },
+            None => given,
+        }
+    }
+}
+
+/// An alias would hide the name's own places and its hold.
+pub(super) fn can_be_alias(account: &Account) -> bool {
+    !account.has_logged_in() && account.current_hold().is_none()
+}
+
+#[test]
+fn a_domain_is_added_or_dropped_or_replaced() {
+    let logins = ["ann", "ann@other.example", "ann@a@b", ""];
+    let apply = |default: Option<&str>, ignore_domain| {
+        let rule = DomainRule { default_domain: default.map(String::from), ignore_domain };
+        logins.map(|login| rule.apply(login).into_owned())
+    };
+    assert_eq!(apply(None, false), logins);
+    assert_eq!(apply(Some("example.org"), false), ["ann@example.org", "ann@other.example", "ann@a@b", ""]);
+    assert_eq!(apply(None, true), ["ann", "ann", "ann", ""]);
+    assert_eq!(
+        apply(Some("example.org"), true),
+        ["ann@example.org", "ann@example.org", "ann@example.org", ""]
+    );
+}

@@ -1,0 +1,301 @@
+//! Counts a finished login attempt.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use wforce_accounts::{Account, Check, Mechanism, Outcome, Place};
+use wforce_model::Login;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::assessment::{ACCOUNTS_IN_AN_OUTAGE, ALL_TAGS, Assessment, Locator};
+use super::classes::Service;
+use super::names::{Named, can_be_alias, key_of};
+use super::policy::StandardPolicy;
+use super::sessions::{MAX_NAME_BYTES, Session, session_key};
+
+/// A site on which no login has succeeded for this long may have lost its password database.
+const SILENCE_SECS: u64 = 600;
+
+fn is_success(login: &Login<'_>) -> bool {
+    login.success && !login.policy_reject
+}
+
+impl StandardPolicy {
+    /// Ends the attempt's session, and learns from it what the password database makes of the names.
+    pub(crate) fn end_session(&self, login: &Login<'_>, named: &mut Named) -> Option<Session> {
+        let session = self.local.sessions.end(session_key(login)?, login.t)?;
+        // A web application may ask about one account and then, with no report between, about another.
+        let is_telling = is_success(login) && Service::of(&login.protocol) != Service::Web;
+        if !is_telling || session.latest.name != named.given_name() {
+            return Some(session);
+        }
+        let (records, now) = (self.records(), login.t);
+        if let Some(alias) = named.alias.take_if(|_| session.is_confirmed) {
+            // Dovecot has left this name as it was, so it is an account of its own after all.
+            *named = records.named(alias);
+            records.change(named.key, &named.account, &named.account.point_to("", now.into()), now);
+        }
+        if let Some(typed) = &session.renamed_from {
+            let (key, taken_for) = (key_of(&typed.name), typed.key);
+            let alias = records.get(key);
+            // If the first request has had a report of its own, at another node, it was another attempt.
+            let is_same_attempt =
+                taken_for == named.key || records.get(taken_for).is_open(&typed.check, now.into());
+            let are_names_fit =
+                !typed.name.is_empty() && named.name.len() <= MAX_NAME_BYTES && key != named.key;
+            if is_same_attempt && are_names_fit && can_be_alias(&alias) {
+                records.change(key, &alias, &alias.point_to(&named.name, now.into()), now);
+                records.change(
+                    named.key,
+                    &named.account,
+                    &named.account.note_alias(&typed.name, now.into()),
+                    now,
+                );
+            }
+        }
+        Some(session)
+    }
+}
+
+impl Assessment<'_> {
+    /// Returns whether the policy's ban on the address is to be lifted, as the address has turned out to be an office
+    /// in an outage.
+    pub(crate) fn record_report(&mut self, session: Option<Session>, locator: &dyn Locator) -> bool {
+        if self.whitelisted.is_some() && !self.limits.counts_whitelisted {
+            return false;
+        }
+        if let Some(session) = &session {
+            self.close_checks_under_other_names(session);
+        }
+        let (check, closing) = self.close_check();
+        if is_success(self.login) {
+            self.record_success(closing, locator);
+            return false;
+        }
+        self.count_login();
+        if self.login.policy_reject {
+            // No wrong password, or clients that keep trying would keep themselves refused.
+            self.change(&closing);
+            self.record_refusal(false);
+        } else if self.login.fail_type == "internal" {
+            self.change(&closing);
+            return false;
+        } else {
+            self.settle_password(check);
+            self.record_failure(closing, locator);
+        }
+        self.count_repeating_account()
+    }
+
+    /// Returns the check that the report is about, and the change that closes it.
+    fn close_check(&self) -> (Option<Check>, Account) {
+        if let Some(check) = self.named.account.open_check(&self.attempt) {
+            self.count_open(&check, -1);
+            return (Some(check), Account::closing(check));
+        }
+        (
+            self.close_local_check(self.named.key.short(), |check| check.is_of(&self.attempt)),
+            Account::default(),
+        )
+    }
+
+    fn close_local_check(&self, key: u64, is_meant: impl Fn(&Check) -> bool) -> Option<Check> {
+        let mut closed = None;
+        self.policy.local.checks.update(key, self.login.t, |checks| {
+            let mut checks = checks?;
+            closed = checks.iter().position(is_meant).map(|index| checks.remove(index));
+            Some(checks).filter(|checks| !checks.is_empty())
+        });
+        closed
+    }
+
+    /// A rewritten name has another `pwhash` too, so the report does not match the first request.
+    fn close_checks_under_other_names(&self, session: &Session) {
+        let records = self.policy.records();
+        let requests = session.renamed_from.iter().chain([&session.latest]);
+        for request in requests.filter(|request| request.name != self.named.given_name()) {
+            let account = records.get(request.key);
+            if request.key == self.named.key && request.check.is_of(&self.attempt) {
+                continue;
+            } else if account.is_open(&request.check, self.attempt.at) {
+                self.count_open(&request.check, -1);
+                records.change(request.key, &account, &Account::closing(request.check), self.login.t);
+            } else {
+                self.close_local_check(request.key.short(), |check| *check == request.check);
+            }
+        }
+    }
+
+    /// Finds what stands for the failed password where the report's hash does not.
+    fn settle_password(&mut self, check: Option<Check>) {
+        if self.attempt.mechanism == Mechanism::Token {
+            let unique = || xxh3_64(&self.login.t.0.to_le_bytes()) as u32;
+            self.attempt.password = check.map_or_else(unique, |check| check.password);
+        } else if self.login.attrs.get("source") == Some("log") && self.is_familiar() {
+            // A log shows no password. Where the owner is, a device with an old one is likelier than a new guess.
+            self.attempt.password = 0;
+        } else {
+            return;
+        }
+        self.standing = self.named.account.standing(&self.attempt, &[]);
+    }
+
+    fn count_login(&self) {
+        let (keys, logins) = (self.keys(), &self.policy.databases.hour.logins);
+        keys.address().inspect(|address| logins.add(address, 1, self.login.t));
+        logins.add(&keys.login(), 1, self.login.t);
+    }
+
+    /// For an attempt whose password was checked.
+    fn count_places(&self, locator: &dyn Locator) {
+        let (keys, hour, now) = (self.keys(), &self.policy.databases.hour, self.login.t);
+        let Some(address) = keys.address() else { return };
+        hour.accounts.add_value(&address, keys.login, now);
+        // A phone changes its address all day, so with `smart` only those where a stranger has failed count.
+        if !self.limits.is_smart || !(self.login.success || self.is_familiar()) {
+            hour.addresses.add_value(&keys.login(), &address, now);
+        }
+        if self.limits.counts_countries
+            && let Some(country) = locator.country(keys.remote).map(|code| code.to_ascii_uppercase())
+            && !self.limits.uncounted_countries.split(' ').any(|uncounted| uncounted == country)
+        {
+            hour.countries.add_value(&keys.login(), &country, now);
+        }
+    }
+
+    /// As the counts of addresses and networks tell one guess from another.
+    fn guess_text(&self) -> String {
+        format!("{:x}:{:x}", self.named.key.short(), self.attempt.password)
+    }
+
+    fn record_success(&self, mut change: Account, locator: &dyn Locator) {
+        let (account, attempt, databases, now) =
+            (&self.named.account, &self.attempt, &self.policy.databases, self.login.t);
+        if self.policy.local.last_success.load(Relaxed) < now.secs() {
+            self.policy.local.last_success.store(now.secs(), Relaxed);
+        }
+        // The hour's rules judge only strangers, so a login at the account's own address need not count for them.
+        let is_routine = self.limits.is_smart && self.standing.place == Place::Address;
+        if !is_routine || self.limits.counts_routine_logins {
+            self.count_login();
+            self.count_places(locator);
+            change.merge(&self.spelling());
+        }
+        if self.standing.hold.is_some() {
+            return self.change(&change);
+        }
+        change.merge(&account.learn(attempt));
+
+        let (taken_back, classes) = account.take_back(attempt);
+        change.merge(&taken_back);
+        classes.into_iter().for_each(|(class, at)| databases.take_back_class_failure(class, at.into(), now));
+        if self.standing.counts.has_failed_here && !self.is_familiar() && self.limits.is_smart {
+            for key in self.keys().address().into_iter().chain(self.keys().network()) {
+                databases.day.taken_back.add_value(&key, &self.guess_text(), now);
+            }
+        }
+        let class = self.class.map(|class| class.first_try());
+        if let Some(class) = class.filter(|class| !account.is_counted_as_success(class.id(), attempt.at)) {
+            databases.count_class_login(class, now);
+            change.merge(&Account::guess(
+                attempt,
+                self.standing.place,
+                Outcome::Succeeded,
+                Some(class.id()),
+                false,
+            ));
+        }
+        self.change(&change);
+    }
+
+    fn is_expired_token(&self) -> bool {
+        self.attempt.mechanism == Mechanism::Token && self.is_familiar()
+    }
+
+    /// `None` for a repeat that tells nothing new.
+    fn outcome_of_failure(&self) -> Option<Outcome> {
+        let (counts, mechanism) = (&self.standing.counts, self.attempt.mechanism);
+        let is_site_down = || {
+            let silence = self.login.t.secs().saturating_sub(self.policy.local.last_success.load(Relaxed));
+            silence > SILENCE_SECS && self.is_address_in_outage()
+        };
+        if self.is_expired_token() {
+            Some(Outcome::Excused)
+        } else if !counts.has_failed {
+            Some(Outcome::Failed)
+        } else if self.standing.place == Place::Address {
+            (mechanism == Mechanism::Hashed).then_some(Outcome::Excused)
+        } else if mechanism.tells_passwords_apart() {
+            (!counts.has_failed_here).then_some(Outcome::Failed)
+        } else if f64::from(counts.repeats) > self.limits.free_repeats && is_site_down() {
+            Some(Outcome::Excused)
+        } else {
+            Some(Outcome::Failed)
+        }
+    }
+
+    fn record_failure(&self, mut change: Account, locator: &dyn Locator) {
+        let counts = &self.standing.counts;
+        self.count_places(locator);
+        self.count_bad_password();
+        if let Some(outcome) = self.outcome_of_failure() {
+            let is_new_here = outcome == Outcome::Failed && !counts.has_failed_here;
+            let class = is_new_here.then(|| self.count_class_failure()).flatten();
+            change.merge(&Account::guess(&self.attempt, self.standing.place, outcome, class, self.waits > 0));
+            // By this the desk finds the accounts that are in trouble at an address.
+            if is_new_here && self.is_familiar() {
+                let failed = &self.policy.databases.day.failed_passwords;
+                failed.add_value(&self.keys().pair(), &self.login.pwhash, self.login.t);
+            }
+        } else {
+            change.merge(&self.named.account.note_pair(&self.attempt, 1));
+        }
+        self.change(&change.and(&self.spelling()));
+        if self.limits.is_smart && !self.is_familiar() {
+            self.count_strangers_guess();
+        }
+        if let Some(tag) = self.tag_key().filter(|_| self.class.is_some() && !counts.has_failed) {
+            [&tag, ALL_TAGS].into_iter().for_each(|key| self.policy.databases.tags.add(key, 1, self.login.t));
+        }
+    }
+
+    fn count_bad_password(&self) {
+        let (keys, hour, now) = (self.keys(), &self.policy.databases.hour, self.login.t);
+        let (address, login) = (keys.address(), keys.login());
+        address.as_deref().into_iter().chain([&*login]).for_each(|key| hour.failures.add(key, 1, now));
+        if self.is_expired_token() {
+            return;
+        }
+        let pwhash = if self.attempt.password == 0 { "logged" } else { &self.login.pwhash };
+        for key in address.as_deref().into_iter().chain([&*login, &keys.pair()]) {
+            hour.bad_passwords.add_value(key, pwhash, now);
+        }
+    }
+
+    fn count_strangers_guess(&self) {
+        let (databases, now) = (&self.policy.databases, self.login.t);
+        let Some((address, network)) = self.keys().address().zip(self.keys().network()) else { return };
+        let guess = self.guess_text();
+        databases.day.guesses.add_value(&address, &guess, now);
+        databases.day.guesses.add_value(&network, &guess, now);
+        if self.waits > 0 && !self.standing.counts.has_failed_here {
+            databases.hour.retried_guesses.add_value(&network, &guess, now);
+        }
+    }
+
+    /// Such an address may have been blacklisted before its clients had time to repeat themselves.
+    fn count_repeating_account(&self) -> bool {
+        let is_repeat = self.limits.is_smart && !self.is_familiar() && self.standing.counts.has_failed_here;
+        let Some(address) = self.keys().address().filter(|_| is_repeat && !self.is_address_in_outage())
+        else {
+            return false;
+        };
+        let (databases, now) = (&self.policy.databases, self.login.t);
+        databases.day.repeating_accounts.add_value(&address, &self.named.name, now);
+        let is_outage = databases.day.repeating_accounts.get(&address, now) >= ACCOUNTS_IN_AN_OUTAGE;
+        if is_outage {
+            databases.hour.actions.rejects.reset(&address, now);
+            databases.day.actions.rejects.reset(&address, now);
+        }
+        is_outage
+    }
+}

@@ -1,0 +1,199 @@
+//! Carries out a request about one account: on its record under the standard policy, and otherwise by the functions
+//! that the site has given to `setAccountActions`.
+
+use serde::{Deserialize, Serialize};
+use wforce_accounts::{Account, Address, Attempt, HashedKind, Millis};
+use wforce_engine::standard::{Locator, Named, StandardPolicy};
+use wforce_model::{Login, Timestamp};
+use wforce_service::{Failure, LONG_TIMEOUT};
+
+use super::orders::Order;
+use super::parts::Desk;
+use crate::api::request::{Request, engine};
+
+#[derive(Clone, Copy)]
+pub(super) enum Change {
+    /// Answers whether that is news: neither a repeat, nor older than the last release.
+    Hold,
+    /// Answers whether it has ended a hold.
+    Release,
+    /// Answers false if the account is held, and the request may not pass that.
+    Vouch,
+    /// Answers whether a network was familiar.
+    Forget,
+    /// Answers whether that login had made its network familiar.
+    Unlearn,
+}
+
+impl Change {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Hold => "hold",
+            Self::Release => "release",
+            Self::Vouch => "vouch",
+            Self::Forget => "forget",
+            Self::Unlearn => "unlearn",
+        }
+    }
+}
+
+fn standard_policy<'a>(request: &'a Request, action: &str) -> Option<&'a StandardPolicy> {
+    let settings = &request.running.settings;
+    settings.rules.standard.as_deref().filter(|_| !settings.desk.account_actions.contains(action))
+}
+
+/// One account's record, as it is after each change.
+struct Editor<'a> {
+    policy: &'a StandardPolicy,
+    named: Named,
+    order: &'a Order,
+    now: Timestamp,
+    /// The time of the decision.
+    at: Millis,
+}
+
+impl<'a> Editor<'a> {
+    fn new(policy: &'a StandardPolicy, order: &'a Order) -> Self {
+        let (named, now) = (policy.account(&order.login), Timestamp::now());
+        let given = order.has_own_time.then(|| Millis::from_secs_f64(order.at));
+        let at = given.unwrap_or_else(|| named.account.decision_time(now.into()));
+        Self { policy, named, order, now, at }
+    }
+
+    fn apply(&mut self, change: impl FnOnce(&Account) -> Account) {
+        let change = change(&self.named.account);
+        self.policy.records().change(self.named.key, &self.named.account, &change, self.now);
+        self.named.account.merge(&change);
+    }
+
+    fn since(&self) -> Millis {
+        Millis::from_secs_f64(self.order.since.unwrap_or(self.order.at))
+    }
+
+    /// A late hold holds nothing, but what the thief has taught is still distrusted.
+    fn hold(&mut self) -> bool {
+        let (since, at) = (self.since(), self.at);
+        let (is_new, is_repeat) = (self.named.account.is_new_hold(at), self.named.account.has_hold_at(at));
+        if !is_repeat {
+            self.apply(|account| account.hold(since, at));
+        }
+        if is_new {
+            self.forget();
+        }
+        is_new
+    }
+
+    fn release(&mut self) -> bool {
+        let (was_held, at) = (self.named.account.current_hold().is_some(), self.at);
+        self.apply(|_| Account::release(at));
+        was_held && self.named.account.current_hold().is_none()
+    }
+
+    fn vouch(&mut self, login: &Login<'_>, locator: &dyn Locator) -> bool {
+        if self.named.account.current_hold().is_some() && !self.order.passes_hold {
+            return false;
+        }
+        let (mut attempt, at) = (Attempt::of(login), self.at);
+        attempt.provider = locator.provider(login.remote);
+        self.apply(|account| account.vouch(&attempt, at));
+        self.policy.reset_pair(&self.named, login.remote, self.now);
+        true
+    }
+
+    fn forget(&mut self) -> bool {
+        let (mut was_familiar, at, now) = (false, self.at, self.now.into());
+        for address in self.order.addresses.iter().copied().map(Address::from) {
+            was_familiar |= self.named.account.familiar_since(address).is_some();
+            self.apply(|account| account.forget(address, at, now));
+        }
+        was_familiar
+    }
+
+    fn unlearn(&mut self, address: Address) -> bool {
+        let (login_at, now) = (self.since(), self.now.into());
+        let was_learnt = self.named.account.was_learnt_at(address, login_at);
+        self.apply(|account| account.unlearn(address, login_at, now));
+        was_learnt
+    }
+}
+
+pub(super) async fn carry_out(
+    desk: &Desk,
+    request: &Request,
+    order: &Order,
+    change: Change,
+) -> Result<bool, Failure> {
+    let Some(policy) = standard_policy(request, change.name()) else {
+        let missing = || {
+            Failure::not_found(format_args!(
+                "this policy has no action {}; the standard policy has",
+                change.name()
+            ))
+        };
+        return order.try_on_policy(request, change.name()).await?.ok_or_else(missing);
+    };
+    let mut editor = Editor::new(policy, order);
+    Ok(match change {
+        Change::Hold => editor.hold(),
+        Change::Release => editor.release(),
+        Change::Forget => editor.forget(),
+        Change::Unlearn => editor.unlearn(order.only_address()?.into()),
+        Change::Vouch => {
+            let login = Login::bare(&order.login, order.only_address()?, editor.now);
+            let is_done = editor.vouch(&login, &request.running.settings);
+            if is_done {
+                engine(&desk.lists, request, LONG_TIMEOUT).lift_ban(policy, &login).await?;
+            }
+            is_done
+        }
+    })
+}
+
+/// True if the standard policy has no record of a good login to the account.
+pub(super) fn has_never_logged_in(request: &Request, order: &Order) -> bool {
+    standard_policy(request, "hold")
+        .is_some_and(|policy| !policy.account(&order.login).account.has_logged_in())
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Description {
+    pub hold: Option<Hold>,
+    pub place_count: usize,
+    pub places: Vec<Place>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Hold {
+    since: f64,
+    at: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Place {
+    network: String,
+    since: Option<f64>,
+}
+
+/// `None` if the policy knows no holds. A network of which only a hash is known is named if one of the request's
+/// addresses is in it.
+pub(super) async fn describe(request: &Request, order: &Order) -> Result<Option<Description>, Failure> {
+    let Some(policy) = standard_policy(request, "describe") else {
+        return order.try_on_policy(request, "describe").await;
+    };
+    let account = policy.account(&order.login).account;
+    let addresses = order.addresses.iter().copied().map(Address::from);
+    let given = addresses.filter_map(|address| Some((address.network, account.familiar_since(address)?)));
+    let known = account.familiar_networks().map(|known| (known.network, known.since));
+    let places =
+        std::collections::BTreeMap::from_iter(given.chain(known)).into_iter().map(|(network, since)| Place {
+            network: network.ip_net().to_string(),
+            since: (since > Millis(0)).then(|| since.secs_f64()),
+        });
+    Ok(Some(Description {
+        hold: account
+            .current_hold()
+            .map(|hold| Hold { since: hold.since.secs_f64(), at: hold.at.secs_f64() }),
+        place_count: account.count(HashedKind::Network),
+        places: places.collect(),
+    }))
+}
