@@ -299,7 +299,7 @@ impl Daemon for Node {
             scan_turn: Default::default(),
         };
         let routes = commands::for_lists(routes, &self.lists);
-        let routes = commands::for_counts(routes, &self.lists, events);
+        let routes = commands::for_counts(routes, &self.lists, events, self.store.get());
         let routes = commands::for_status(routes, &self.service, activity, &self.readiness());
         let routes = commands::for_siblings(routes, transfers, &self.readiness());
         let intake = LogIntake::new(&self.service.metrics, self.lists.clone(), self.outlets.clone());

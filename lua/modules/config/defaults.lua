@@ -69,7 +69,8 @@ defaults.values = {
     familiarGuesses = rule(604, 20, "reject", nil, { tarpit_above = 10 }),
     -- Where pwhash may not tell guesses apart: past the threshold of repeats in a day, a failed hash gets one try in
     -- ten minutes, and past hourly_above one an hour. The account's own address gets at_own_address in ten minutes.
-    -- An OAuth token that fails in a familiar place is no guess, but a place gets only `tokens` of them in ten minutes.
+    -- An OAuth token that fails in a familiar place is no guess, but a network gets only `tokens` of them in a day,
+    -- and the account's own address as many in ten minutes.
     repeatedFailures = rule(606, 5, "reject", nil, { hourly_above = 20, at_own_address = 20, tokens = 100 }),
     -- Other passwords for the account that have been let through and await their report, for at most 30 s.
     parallelGuesses = rule(607, 1, "reject"),
@@ -100,7 +101,7 @@ defaults.values = {
   -- For rules that have no action.
   wforce_default_action = "reject",
   diffCountryWL = {},
-  -- Whether the password database takes a login with any domain for the name before the @. See also default_domain.
+  -- Whether the password database looks only at the name before the @. Any domain then counts as default_domain.
   ignore_domain = false,
   graylist_tarpit_secs = 5,
   -- Counts whitelisted logins too, and logs what the rules would have done.

@@ -88,6 +88,7 @@ function config.initConfig(overrides)
   if site then refuse("initConfig may be called only once") end
   site = settings.merge(defaults.values, settings.checked(overrides))
   settings.check_rbls(site)
+  if site.ignore_domain and not site.default_domain then refuse("ignore_domain needs a default_domain") end
   databases.open(site)
   lookups.start(site)
   webhooks.start(site)

@@ -87,7 +87,8 @@ end
 local function counted_as(policy, standing, strongest, counted)
   if not counted or counted.action == "log" or standing.is_familiar then return nil end
   -- A mail program that keeps trying its one password must not earn a blacklisting.
-  if policy.smart and (standing.was_refused or standing.has_failed_here) then return nil end
+  local is_retry = standing.has_failed_here or standing.was_refused
+  if policy.smart and is_retry and (standing.shows_password or standing.mechanism == "hashed") then return nil end
   if not verdicts.refuses(strongest) then return "tarpit" end
   return verdicts.refuses(counted) and "reject" or nil
 end

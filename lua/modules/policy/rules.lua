@@ -116,18 +116,18 @@ local function add_final(definition)
 end
 
 -- A hash that fails again is a device with an old password. But where all guesses may have one hash, a guesser looks
--- just the same, so repeats have a budget. So have the tokens that fail at home, which count as no guess.
+-- just the same, so repeats have a budget. So have the tokens that fail in a familiar place, which count as no guess.
 add_final({
   name = "repeatedFailures", key = "login", applies_to = "everyone", holds_secs = HOUR,
   watches = function(given)
     return {
       repeats = math.min(given.threshold, given.hourly_above), repeatsInHour = math.huge,
-      repeatsInTenMinutes = math.min(given.at_own_address, given.tokens),
+      repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens,
     }
   end,
   test = function(standing, given)
     local counts, mechanism = standing.counts, standing.mechanism
-    if mechanism == "token" then return standing.is_familiar and above(counts.repeatsInTenMinutes, given.tokens) end
+    if mechanism == "token" then return above(counts.expiredTokens, given.tokens) end
     if mechanism == "plain" or not standing.has_failed then return nil end
     if standing.place == "address" then
       return mechanism == "hashed" and above(counts.repeatsInTenMinutes, given.at_own_address)

@@ -95,11 +95,12 @@ end
 ---An owner who is refused comes back with the same password, and a guesser moves on to the next. A guesser can learn to
 ---come back too, so the chances are few, and are spread over ever longer waits.
 ---@param smart table
+---@param definition RuleDefinition
 ---@param standing Standing
 ---@return boolean
-local function has_second_chance(smart, standing)
-  -- It is no new guess: a device has an old password, or the password database was down.
-  if standing.has_failed_here then return true end
+local function has_second_chance(smart, definition, standing)
+  -- It is no new guess: the password database was down, and a whole office has failed.
+  if standing.has_failed_here and definition.key ~= "login" then return true end
   local given = smart.secondChance
   if standing.second_chances >= math.ceil(given.per_user * standing.waits / MOST_WAITS) then return false end
   return standing.is_familiar or (standing.counts["hour.network.retriedGuesses"] or 0) < given.per_network
@@ -135,7 +136,7 @@ function verdicts.strongest(policy, lt, standing)
       if verdicts.refuses(verdict) and standing.is_graylisted then
         soften(verdict, policy.config.graylist_tarpit_secs, "graylisted")
       elseif verdicts.refuses(verdict) and policy.smart and not definition.is_final
-        and has_second_chance(policy.smart, standing) then
+        and has_second_chance(policy.smart, definition, standing) then
         soften(verdict, policy.smart.tarpit_secs, "second_chance")
         has_had_chance = true
       end

@@ -46,7 +46,7 @@ fn a_verdict_agrees_with_allow_after_a_reset() {
     node.call("reset", json!({ "login": "ann" }));
     let found = look_up(&node, "login", "ann");
     assert_eq!(status(&node, "ann", "192.0.2.1"), 0);
-    assert_eq!(verdicts(&found), ["ann 192.0.2.1 0", "ann 0"]);
+    assert_eq!(verdicts(&found), ["ann 0"]);
 }
 
 #[test]

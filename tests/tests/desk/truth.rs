@@ -177,7 +177,7 @@ fn a_spelling_that_is_another_account_is_named() {
     let node = standard("");
     add(&node, "black", "login", "Kim", 600);
     guess(&node, "KIM", "192.0.2.1", 1);
-    assert_eq!(node.call("unblock", json!({ "login": "kim" }))["other_spellings"], json!(["KIM", "Kim"]));
+    assert_eq!(node.call("unblock", json!({ "login": "kim" }))["other_spellings"], json!(["Kim"]));
     assert_eq!(status(&node, "Kim", "192.0.2.2"), -1);
 }
 

@@ -62,13 +62,15 @@ fn a_feed_is_replaced_whole_and_outlasts_bad_answers_and_a_restart() {
 fn a_feed_spares_a_familiar_place_unless_it_is_told_not_to() {
     let files = Process::new("true");
     replace(&files, "192.0.2.0/24\n");
-    let node = Daemon::wforce(&format!("{STANDARD}{}", feed_of(&files, "")));
+    let standard =
+        format!("{STANDARD} require('config.wforce_config').loadWhitelists({{ login_wl = {{ 'probe' }} }})");
+    let node = Daemon::wforce(&format!("{standard}{}", feed_of(&files, "")));
     wait_for_entries(&node, 1);
     node.call("report", json!({ "login": "ann", "remote": "192.0.2.1", "pwhash": "1", "success": true }));
-    let answers = || ["Ann", "bob", "postmaster"].map(|login| status(&node, login, "192.0.2.1"));
+    let answers = || ["Ann", "bob", "probe"].map(|login| status(&node, login, "192.0.2.1"));
     assert_eq!(answers(), [0, -1, 0]);
     for (config, expected) in [
-        (format!("{STANDARD}{}", feed_of(&files, "refuse_familiar = true")), [-1, -1, 0]),
+        (format!("{standard}{}", feed_of(&files, "refuse_familiar = true")), [-1, -1, 0]),
         (
             STANDARD.replace("({})", "({ testMode = true })") + &feed_of(&files, "refuse_familiar = true"),
             [0, 0, 0],
@@ -107,7 +109,6 @@ fn a_feed_comes_over_https_through_a_redirect_and_is_not_fetched_again_at_a_rest
     node.stop();
     server.write("new", "HTTP/1.0 429 Too Many Requests\r\nContent-Length: 0\r\n\r\n");
     node.start();
-    node.wait_for_log("notice: implicit_whitelist");
     assert_eq!(node.get("getHealth").json()["feeds"][0]["failure"], Value::Null);
     assert_eq!(status(&node, "ann", "192.0.2.1"), -1);
 }

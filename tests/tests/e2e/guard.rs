@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use wforce_tests::http::basic;
 use wforce_tests::{Daemon, Receiver};
 
-const SPRAYED_CLASS: &str = "imap/elsewhere/new-device/sprayed-password";
+const SPRAYED_CLASS: &str = "mail/elsewhere/new-unnamed-device/sprayed-password";
 
 fn standard(settings: &str, after: &str) -> Daemon {
     Daemon::wforce(&format!("require('config.wforce_config').initConfig({{ {settings} }})\n{after}"))
@@ -40,9 +40,10 @@ fn two_strangers_passwords_are_checked_at_once_and_a_report_makes_room() {
     assert_eq!([1, 1, 2, 3, 2].map(ask), ["0", "0", "0", "-1 607", "0"]);
     node.call("report", tuple("ann", "203.0.113.1", 1));
     assert_eq!([3, 4].map(ask), ["0", "-1 607"]);
-    // The refused ones use up the day's allowance.
-    (5..=10).for_each(|password| drop(ask(password)));
-    assert_eq!(ask(11), "-1 601");
+    // A refused password was never checked, so it leaves the day's allowance alone.
+    (5..=20).for_each(|password| drop(ask(password)));
+    node.call("report", tuple("ann", "203.0.113.1", 2));
+    assert_eq!(ask(21), "0");
 }
 
 #[test]
@@ -138,7 +139,7 @@ fn a_passwords_tag_is_neither_logged_nor_forwarded() {
 
 #[test]
 fn a_flood_does_not_evict_a_used_up_allowance_or_an_owners_second_chance() {
-    let shrink = "for _, name in ipairs({ 'OneHourDB', '24HourDB', 'RetriesDB' }) do
+    let shrink = "for _, name in ipairs({ 'OneHourDB', '24HourDB', 'UnknownLoginsDB' }) do
                     getStringStatsDB(name):twSetMaxSize(10)
                   end";
     let node = standard("smart = { secondChance = { wait_secs = 0 } }", shrink);
@@ -151,7 +152,7 @@ fn a_flood_does_not_evict_a_used_up_allowance_or_an_owners_second_chance() {
         let ghost = tuple(&format!("ghost{n}"), &format!("241.{}.{}.1", n / 250, n % 250), 100 + n);
         node.call("report", with(ghost, "policy_reject", n % 2 == 0));
     }
-    assert!(node.metric(r#"stats_evictions_total{db="RetriesDB"}"#) > 0.0);
+    assert!(node.metric(r#"stats_evictions_total{db="UnknownLoginsDB"}"#) > 0.0);
     assert_eq!(status_and_code(&node.call("allow", tuple("dormant", "203.0.113.1", 0))), "-1 601");
     assert_eq!(node.call("allow", tuple("ann", "203.0.113.1", 0))["r_attrs"]["second_chance"], "1");
 }

@@ -56,7 +56,7 @@ fn a_services_faults_are_found_and_end_when_they_are_mended() {
 #[test]
 fn what_a_configuration_leaves_open_is_said() {
     let node = Daemon::wforce(
-        "require('config.wforce_config').initConfig({ testMode = true }) setMaxListSize(1) blacklistLogin('x', 99, '')",
+        "require('config.wforce_config').initConfig({ testMode = true, smart = { enabled = false } }) setMaxListSize(1) blacklistLogin('x', 99, '')",
     );
     node.wait_for_log("whitelists 127.0.0.0/8, postmaster, abuse by default");
     assert_eq!(findings(&node), ["test_mode", "implicit_whitelist", "list_full"]);

@@ -1,5 +1,7 @@
 //! The real binaries against real servers. One program, so that it is linked once.
 
+mod accounts;
+mod accounts_cluster;
 mod api;
 mod cluster;
 mod cluster_bus;
@@ -27,5 +29,6 @@ mod shipped;
 mod standard_policy;
 mod state_folder;
 mod tls;
+mod upgrade;
 mod watch;
 mod webhooks;

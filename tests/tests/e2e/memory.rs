@@ -43,7 +43,7 @@ fn a_routine_login_is_counted_only_if_the_site_asks_or_has_its_own_code() {
         (0..3).for_each(|_| log_in(&node, "ann", "192.0.2.1"));
         let stats = node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"].take();
         assert_eq!(
-            [&stats["OneHourDB"]["numLogins"], &stats["SharedAddressDB"]["accounts"]],
+            [&stats["OneHourDB"]["numLogins"], &stats["AccountsDB"]["accounts"]],
             [logins, 1],
             "{settings}"
         );
@@ -59,7 +59,7 @@ fn a_newcomer_gets_the_familiar_places_and_who_shares_them() {
         node
     };
     let sharing = |node: &Daemon| {
-        node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"]["SharedAddressDB"]["accounts"].take()
+        node.call("getDBStats", json!({ "ip": "192.0.2.1" }))["stats"]["AccountsDB"]["accounts"].take()
     };
     let first = start("a");
     ["ann", "bob"].into_iter().for_each(|login| log_in(&first, login, "192.0.2.1"));

@@ -365,16 +365,13 @@ fn what_an_account_remembers_is_bounded() {
     let node = smart("", "");
     (0..150).for_each(|n| log_in(&node, ANN, &format!("241.{n}.0.1")));
     let stats = node.call("getDBStats", json!({ "login": ANN }));
-    let remembered = &stats["stats"]["FamiliarDB"];
-    assert_eq!(
-        ["addresses", "networks", "regions", "devices"].map(|field| &remembered[field]),
-        [48, 48, 48, 1]
-    );
+    let remembered = &stats["stats"]["AccountsDB"];
+    assert_eq!(["addresses", "networks", "devices"].map(|field| &remembered[field]), [48, 48, 1]);
 }
 
 #[test]
 fn a_shared_address_earns_tolerance_and_is_never_blacklisted() {
-    let node = smart("smart = { strangerSurge = { enabled = false } }", "");
+    let node = smart("", "");
     (0..40).for_each(|n| log_in(&node, &format!("user{n}"), HOME));
     for (wrong, expected) in [(8, "0"), (25, "3 602"), (26, "-1 602")] {
         (0..wrong).for_each(|n| node.fail(&format!("ghost{n}"), HOME, 1));
@@ -385,15 +382,6 @@ fn a_shared_address_earns_tolerance_and_is_never_blacklisted() {
     assert_eq!(verdict(&node, "user0", HOME), "0");
     node.call("reset", json!({ "login": ANN }));
     assert_eq!(node.allow(ANN, HOME)["status"], 0);
-}
-
-#[test]
-fn a_surge_delays_and_flags_strangers_only() {
-    let node = smart("", "");
-    log_in(&node, ANN, HOME);
-    (0..30).for_each(|n| node.fail(&format!("ghost{n}"), &format!("241.{n}.0.1"), 1));
-    assert_eq!([HOME, AWAY].map(|remote| verdict(&node, ANN, remote)), ["0", "3 605"]);
-    assert_eq!(node.allow(ANN, AWAY)["r_attrs"]["suspiciousLogin"], "1");
 }
 
 #[test]

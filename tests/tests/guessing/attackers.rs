@@ -83,6 +83,14 @@ impl Attacker<'_> {
         }
     }
 
+    /// The same for one account in seven, over a whole day.
+    fn trickle(&mut self, first_account: usize, tools: Tools) {
+        for account in (first_account..2 * self.site.passwords.len()).step_by(7) {
+            let (t, password) = (self.site.rng.f64() * 23.0 * HOUR, self.leaked_password(account));
+            self.guess(t, account, password, tools);
+        }
+    }
+
     /// Many guesses at a few accounts, with the right one somewhere among them.
     fn target(&mut self, seconds_apart: f64, tools: Tools) {
         for account in (0..self.site.passwords.len()).step_by(ACCOUNTS_PER_TARGET) {
@@ -152,6 +160,28 @@ pub(crate) const ADAPTIVE: [Attack; 7] = [
     ("An attempt to have everyone refused", |it| it.shut_everyone_out()),
 ];
 
+const EVERYWHERE: Tools = Tools { address: where_owners_are, program: any_program, ..BOTNET };
+
+pub(crate) const PATIENT: [Attack; 5] = [
+    ("Stuffing over a day from everywhere, as any program", |it| it.stuff(23.0 * HOUR, EVERYWHERE)),
+    ("The same, repeating each guess after 10 and 30 minutes", |it| {
+        it.stuff(22.0 * HOUR, Tools { pauses: &[0.0, 10.0 * MINUTE, 20.0 * MINUTE], ..EVERYWHERE })
+    }),
+    ("Stuffing over a day from the site's own carriers", |it| {
+        it.stuff(23.0 * HOUR, Tools { address: world::on_any_carrier, ..DISGUISED })
+    }),
+    ("A seventh of the list in a day, from everywhere", |it| it.trickle(0, EVERYWHERE)),
+    ("The next seventh on the next day", |it| it.trickle(1, EVERYWHERE)),
+];
+
+/// They meet a site that has no history.
+pub(crate) const EARLY: [Attack; 2] = [
+    ("Stuffing from a botnet on a site's first day", |it| it.stuff(23.0 * HOUR, BOTNET)),
+    ("The same on its second day", |it| it.stuff(23.0 * HOUR, BOTNET)),
+];
+
 /// It prepares for a week, so it has a site to itself.
-pub(crate) const INSIDER: [Attack; 1] =
-    [("Stuffing by someone who holds 1% of the accounts", |it| it.stuff_behind_own_accounts())];
+pub(crate) const INSIDER: [Attack; 2] = [
+    ("No attack", |_| {}),
+    ("Stuffing by someone who holds 1% of the accounts", |it| it.stuff_behind_own_accounts()),
+];

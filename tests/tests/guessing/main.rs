@@ -6,5 +6,6 @@ mod attackers;
 mod attacks;
 mod hard_days;
 mod owners;
+mod routine;
 mod site;
 mod world;

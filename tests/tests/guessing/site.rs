@@ -89,6 +89,8 @@ pub(crate) struct Site {
     pub passwords: Vec<u64>,
     /// In this time no password is taken for right, and the reports do not say why.
     pub outage: Range<f64>,
+    /// The answer to each first `allow`.
+    pub statuses: Vec<i32>,
     policy: Simulator,
     attributes: Attributes,
     /// Apart, so that the policy's answers do not change what is planned.
@@ -120,6 +122,7 @@ impl Site {
             jitter: rng.fork(),
             rng,
             outage: 0.0..0.0,
+            statuses: Vec::new(),
             attributes,
             queue: BTreeMap::new(),
             serial: 0,
@@ -210,6 +213,7 @@ impl Site {
     fn ask(&mut self, now: f64, mut visitor: Visitor) {
         let lt = self.tuple(now, &visitor.visit, visitor.visit.tries[visitor.tries_made].1);
         let status = self.policy.allow(&lt).unwrap().status;
+        self.statuses.push(status);
         if status < 0 {
             return self.finish(now, visitor, Login { policy_reject: true, ..lt });
         }

@@ -120,7 +120,7 @@ fn familiar_after_a_guess_through_a_proxy(proxy_settings: &str) -> u64 {
         reports().filter(|it| it["remote"] == remote && it["success"] == success).count()
     };
     wait_until("the back end's reports", || has("203.0.113.1", false) == 1 && has(HOME, true) >= 2);
-    site.wforce.call("getDBStats", json!({ "login": "ann" }))["stats"]["FamiliarDB"]["networks"]
+    site.wforce.call("getDBStats", json!({ "login": "ann" }))["stats"]["AccountsDB"]["networks"]
         .as_u64()
         .unwrap()
 }

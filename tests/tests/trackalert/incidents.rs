@@ -208,7 +208,7 @@ fn a_person_is_exported_and_erased_whole_on_every_node() {
     });
     let export = pair.node().call("exportAccount", json!({ "login": "Bobby" })).to_string();
     assert!(
-        ["192.0.9.1", "FamiliarDB", "iplogin", "iPhone Mail", "wforce_report"]
+        ["192.0.9.1", "AccountsDB", "iplogin", "iPhone Mail", "wforce_report"]
             .iter()
             .all(|it| export.contains(it))
     );

@@ -145,9 +145,8 @@ impl Account {
 
     /// The different wrong passwords of the last day, from familiar places or else from strangers.
     pub fn wrong_passwords(&self, from_familiar: bool, now: Millis) -> usize {
-        let is_meant = |guess: &&Guess| {
-            guess.outcome == Outcome::Failed && guess.place.is_familiar() == from_familiar
-        };
+        let is_meant =
+            |guess: &&Guess| guess.outcome == Outcome::Failed && guess.place.is_familiar() == from_familiar;
         let mut passwords: Vec<_> =
             self.guesses.live(now).filter(is_meant).map(|guess| guess.password).collect();
         passwords.sort_unstable();

@@ -24,7 +24,7 @@ pub enum Mechanism {
 }
 
 impl Mechanism {
-    fn of(login: &Login<'_>) -> Self {
+    pub fn of(login: &Login<'_>) -> Self {
         let name = login.attrs.get("mech").unwrap_or("");
         let is_one_of = |names: [&str; 2]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
         if name.is_empty() {

@@ -11,7 +11,7 @@ use crate::{Address, Attempt, ClassId, Mechanism, Millis, Place};
 /// A check counts as open for this long, unless it is reported sooner.
 pub const OPEN_SECS: u64 = 30;
 /// For each kind of place. Past that the oldest go.
-const MAX_CHECKS: usize = 64;
+const MAX_CHECKS: usize = 48;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Check {

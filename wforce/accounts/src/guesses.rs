@@ -6,8 +6,8 @@ use crate::merge::{self, Entry};
 use crate::time::{DAY, HOUR, MINUTE};
 use crate::{Address, Attempt, Millis, Place};
 
-/// For each kind of place and outcome. Past that the oldest go, so no count of guesses is ever higher.
-pub(crate) const MAX_GUESSES: usize = 128;
+/// Of each kind of failure in each kind of place, and of each other outcome. Past that the oldest go, so no count is ever higher.
+const MAX_GUESSES: usize = 128;
 /// An account counts once for a class in this time.
 const CLASS_SPAN: u64 = 6 * HOUR;
 const TEN_MINUTES: u64 = 10 * MINUTE;
@@ -18,8 +18,10 @@ pub type ClassId = u16;
 /// A later one in this list replaces an earlier one of the same guess.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Outcome {
-    /// A failure that is most likely the owner's, such as an expired token at home. It counts for ten minutes.
+    /// A repeat that is most likely the owner's, such as a device's old password at home. It counts for ten minutes.
     Excused,
+    /// A token has failed in a familiar place. At the account's own address that counts for ten minutes.
+    ExpiredToken,
     /// The policy has refused it. An owner comes back with the same password, and a guesser moves on to the next.
     Refused,
     Failed,
@@ -46,7 +48,10 @@ pub(crate) struct Guess {
 
 impl Guess {
     pub(crate) fn end(&self) -> Millis {
-        self.at.plus(if self.outcome == Outcome::Excused { TEN_MINUTES } else { DAY })
+        match (self.outcome, self.place) {
+            (Outcome::Excused, _) | (Outcome::ExpiredToken, Place::Address) => self.at.plus(TEN_MINUTES),
+            _ => self.at.plus(DAY),
+        }
     }
 
     pub(crate) fn counts_against(&self) -> bool {
@@ -85,6 +90,7 @@ pub struct GuessCounts {
     pub repeats_in_hour: u32,
     /// With the excused ones.
     pub repeats_in_ten_minutes: u32,
+    pub expired_tokens: u32,
 }
 
 /// Oldest first.
@@ -113,6 +119,7 @@ impl Guesses {
             let is_within = |span| u32::from(guess.at.plus(span) > attempt.at);
             match guess.outcome {
                 Outcome::Excused => counts.repeats_in_ten_minutes += 1,
+                Outcome::ExpiredToken => counts.expired_tokens += 1,
                 Outcome::Failed if passwords.contains(&guess.password) => {
                     counts.repeats += 1;
                     counts.repeats_in_hour += is_within(HOUR);
@@ -127,7 +134,23 @@ impl Guesses {
             }
             counts.has_failed_here |= guess.outcome == Outcome::Failed && guess.is_like(attempt);
         }
+        // One familiar place's guesses would otherwise push out another's, and both would never run out.
+        for (outcome, count) in [
+            (Outcome::Failed, &mut counts.guesses),
+            (Outcome::Excused, &mut counts.repeats_in_ten_minutes),
+            (Outcome::ExpiredToken, &mut counts.expired_tokens),
+        ] {
+            if place.is_familiar() && self.is_full(outcome, place, attempt.at) {
+                *count = MAX_GUESSES as u32;
+            }
+        }
         GuessCounts { has_failed: passwords.contains(&attempt.password), ..counts }
+    }
+
+    fn is_full(&self, outcome: Outcome, place: Place, now: Millis) -> bool {
+        self.0.len() >= MAX_GUESSES
+            && self.live(now).filter(|guess| (guess.outcome, guess.place) == (outcome, place)).count()
+                >= MAX_GUESSES
     }
 
     pub(crate) fn refusals(&self, now: Millis) -> impl Iterator<Item = &Guess> {
@@ -147,7 +170,10 @@ impl Guesses {
         merge::merge(&mut self.0, &other.0);
         self.0.retain(|guess| guess.at > cleared);
         for added in &other.0 {
-            let is_same_kind = |guess: &Guess| (guess.place, guess.outcome) == (added.place, added.outcome);
+            let is_failure =
+                matches!(added.outcome, Outcome::Excused | Outcome::ExpiredToken | Outcome::Failed);
+            let is_same_kind =
+                |guess: &Guess| guess.outcome == added.outcome && (!is_failure || guess.place == added.place);
             merge::keep_highest(&mut self.0, MAX_GUESSES, |guess| is_same_kind(guess).then_some(guess.at));
         }
     }

@@ -3,7 +3,7 @@
 use crate::actions::Kind;
 use crate::checks::Checks;
 use crate::guesses::{Guess, Guesses};
-use crate::names::{Names, Role};
+use crate::names::{MAX_NAMES, Names, Role};
 use crate::places::{Host, KnownDevice, KnownNetwork, MAX_ADDRESSES_IN_A_NETWORK, Usage};
 use crate::time::{HOUR, WEEK};
 use crate::{Account, Attempt, Check, ClassId, Millis, Outcome, Place};
@@ -173,6 +173,11 @@ impl Account {
     /// The stats databases have counts under this spelling of the account's name.
     pub fn note_spelling(&self, spelling: &str, now: Millis) -> Self {
         self.note_name(Role::Spelling, spelling, HOUR, now)
+    }
+
+    /// An erasure finds only the aliases that the account's record names.
+    pub fn has_room_for_alias(&self, alias: &str) -> bool {
+        self.aliases().count() < MAX_NAMES || self.aliases().any(|known| known == alias)
     }
 
     /// For the account that the alias stands for.

@@ -8,7 +8,7 @@ use crate::time::{HOUR, WEEK};
 use crate::{Millis, Network};
 
 /// Of each kind. Past that those unused for longest go.
-const MAX_NAMES: usize = 32;
+pub(crate) const MAX_NAMES: usize = 16;
 pub(crate) const ALIAS_KEPT: u64 = 27 * WEEK;
 /// Longer than the counts that were made under it.
 pub(crate) const SPELLING_KEPT: u64 = 26 * HOUR;

@@ -15,7 +15,8 @@ pub(crate) const RECENT_WEEKS: u64 = 5;
 /// Networks and devices are kept for half a year, as owners do come back after months.
 pub(crate) const REMEMBERED_WEEKS: u64 = 27;
 /// Of the networks that have not been used recently. A phone leaves hundreds behind.
-const MAX_OLD_NETWORKS: usize = 16;
+const MAX_OLD_NETWORKS: usize = 24;
+const MAX_OLD_NETWORKS_IN_A_REGION: usize = 4;
 const MAX_NETWORKS: usize = 256;
 const MAX_DEVICES: usize = 64;
 pub(crate) const MAX_ADDRESSES_IN_A_NETWORK: usize = 16;
@@ -203,10 +204,8 @@ impl Places {
     /// `Address` or `Network` if the address is familiar.
     pub(crate) fn familiar_place(&self, address: Address, actions: &Actions) -> Option<Place> {
         self.familiar_since(address, actions)?;
-        let is_own = match self.network(address.network) {
-            Some(known) => known.hosts.iter().any(|host| host.bits == address.host),
-            None => self.hashed_since(HashedKind::Address, || HashedKind::text_of_address(address)).is_some(),
-        };
+        let is_own = self.network(address.network).is_some_and(|it| it.addresses().any(|own| own == address))
+            || self.hashed_since(HashedKind::Address, || HashedKind::text_of_address(address)).is_some();
         Some(if is_own { Place::Address } else { Place::Network })
     }
 
@@ -255,14 +254,17 @@ impl Places {
     }
 
     fn drop_hashes_of_known_networks(&mut self) {
-        let mut drop_hash = |kind, text: &dyn Fn() -> String| {
-            hashed::position(&self.hashed, kind, text).map(|index| self.hashed.remove(index));
+        let mut take_hash = |kind, text: &dyn Fn() -> String| {
+            hashed::position(&self.hashed, kind, text).map(|index| self.hashed.remove(index))
         };
-        for known in &self.networks {
-            drop_hash(HashedKind::Network, &|| HashedKind::text_of_network(known.network));
-            drop_hash(HashedKind::Region, &|| HashedKind::text_of_region(known.network));
+        for known in &mut self.networks {
+            let hashed = take_hash(HashedKind::Network, &|| HashedKind::text_of_network(known.network));
+            if let Some(hashed) = hashed.filter(|_| known.usage.generation == Millis(0)) {
+                known.usage.first = known.usage.first.min(hashed.first_seen());
+            }
+            take_hash(HashedKind::Region, &|| HashedKind::text_of_region(known.network));
             for address in known.addresses() {
-                drop_hash(HashedKind::Address, &|| HashedKind::text_of_address(address));
+                take_hash(HashedKind::Address, &|| HashedKind::text_of_address(address));
             }
         }
     }
@@ -279,10 +281,16 @@ impl Places {
             next = next.min(merge::expire(&mut known.hosts, now, |host| host.last.after(RECENT_WEEKS)));
         }
         // One that was used in more than one week is likelier a home than a hotel.
-        merge::keep_highest(&mut self.networks, MAX_OLD_NETWORKS, |KnownNetwork { usage, .. }| {
+        let rank_if_old = |KnownNetwork { usage, .. }: &KnownNetwork| {
             let is_old = usage.last.after(RECENT_WEEKS) <= now && !usage.is_forgotten();
             is_old.then(|| (usage.first.week() < usage.last, usage.last))
-        });
+        };
+        let old = self.networks.iter().filter(|known| rank_if_old(known).is_some());
+        for region in Vec::from_iter(old.map(KnownNetwork::region)) {
+            let rank = |known: &KnownNetwork| rank_if_old(known).filter(|_| known.region() == region);
+            merge::keep_highest(&mut self.networks, MAX_OLD_NETWORKS_IN_A_REGION, rank);
+        }
+        merge::keep_highest(&mut self.networks, MAX_OLD_NETWORKS, rank_if_old);
         next
     }
 }

@@ -41,10 +41,15 @@ impl Account {
         Self::acting(at, Kind::Release)
     }
 
-    /// Makes the attempt's address the account's own, lets it pass the holds so far, and forgives its guesses.
-    pub fn vouch(&self, attempt: &Attempt<'_>, at: Millis) -> Self {
-        let mut change = Self::acting(at, Kind::Vouch(attempt.address)).and(&self.forgive(attempt.address));
-        change.places.networks.extend(self.clone().and(&change).learn_network(attempt));
+    /// Lets the address pass the holds up to this time.
+    pub fn vouch(address: Address, at: Millis) -> Self {
+        Self::acting(at, Kind::Vouch(address))
+    }
+
+    /// Makes the attempt's address the account's own, as a good login would.
+    pub fn adopt(&self, attempt: &Attempt<'_>) -> Self {
+        let mut change = Self::default();
+        change.places.networks.extend(self.learn_network(attempt));
         change
     }
 
@@ -118,19 +123,30 @@ impl Account {
 
     /// Takes back what one login has taught, and no network that was familiar before it.
     pub fn unlearn(&self, address: Address, login_at: Millis, now: Millis) -> Self {
-        let Some(since) = self.familiar_since(address) else { return self.forget_network(address, now) };
-        if self.was_learnt_at(address, login_at) {
-            return self
+        match self.familiar_since(address) {
+            None => self.forget_network(address, now),
+            Some(since) if self.was_learnt_at(address, login_at) => self
                 .forget_network(address, now)
-                .and(&self.forget_devices(|first_seen| first_seen == since, now));
+                .and(&self.forget_devices(|first_seen| first_seen == since, now)),
+            Some(_) => Self::default(),
         }
-        let mut change = Self::default();
-        if let Some(mut known) = self.places.network(address.network).cloned() {
-            known.hosts.retain(|host| host.bits != address.host);
-            known.usage.generation = self.forgotten(Some(known.usage), now).generation;
-            change.places.networks.push(known);
-        }
-        change
+    }
+
+    /// The decisions in it, if there has been a hold among them. A copy of those is kept where nothing evicts it.
+    pub fn hold_history(&self) -> Option<Self> {
+        let has_hold = self.actions.0.iter().any(|action| matches!(action.kind, Kind::Hold { .. }));
+        has_hold.then(|| Self { actions: self.actions.clone(), ..Self::default() })
+    }
+
+    pub fn has_decisions(&self) -> bool {
+        !self.actions.0.is_empty()
+    }
+
+    /// What another record should take over, once the two names have turned out to be one account's.
+    pub fn for_another_name(&self) -> Self {
+        let mut moved = Self { names: Default::default(), ..self.clone() };
+        moved.actions.0.retain(|action| action.kind != Kind::Erase);
+        moved
     }
 
     /// A place or a device from version 2 of `counts`.

@@ -187,10 +187,15 @@ impl<L: Lender> Engine<'_, L> {
         let names = |color| {
             let as_given =
                 Some(&**login).filter(|login| *login != named.name && (color == Color::Black || !is_master));
-            let aliases = named.account.aliases().filter(move |_| color == Color::Black);
+            let aliases = named
+                .account
+                .aliases()
+                .chain(named.bare_name.as_deref())
+                .filter(move |_| color == Color::Black);
             [&*named.name].into_iter().chain(as_given).chain(aliases)
         };
-        let assessment = policy.assess(attempt, named, &self.rules.exemptions, self.locator);
+        let first = policy.first_request(attempt, named, false);
+        let assessment = policy.assess(attempt, named, first.as_ref(), &self.rules.exemptions, self.locator);
         let mut answer = if let Some(listed) =
             listing::find(self.rules, self.lists, attempt, untranslated, names)
         {
@@ -283,13 +288,15 @@ impl<L: Lender> Engine<'_, L> {
         attempt: &Login<'_>,
         named: &mut Named,
     ) -> Result<(), Error> {
-        let session = policy.end_session(attempt, named);
-        let mut assessment = policy.assess(attempt, named, &self.rules.exemptions, self.locator);
+        let first = policy.first_request(attempt, named, true);
+        policy.end_session(attempt, named, first.as_ref());
+        let mut assessment =
+            policy.assess(attempt, named, first.as_ref(), &self.rules.exemptions, self.locator);
         let hooked = match assessment.limits.has_report_hook {
             true => self.call_standard("report", &assessment, attempt).await,
             false => Ok(()),
         };
-        if assessment.record_report(session, self.locator) {
+        if assessment.record_report(self.locator) {
             self.call_standard::<()>("lift_ban", &assessment, attempt).await?;
         }
         hooked
@@ -298,7 +305,7 @@ impl<L: Lender> Engine<'_, L> {
     /// Removes the standard policy's own blacklistings of the attempt's address and pair.
     pub async fn lift_ban(&self, policy: &StandardPolicy, attempt: &Login<'_>) -> Result<(), Error> {
         let named = policy.account(&attempt.login);
-        let assessment = policy.assess(attempt, &named, &self.rules.exemptions, self.locator);
+        let assessment = policy.assess(attempt, &named, None, &self.rules.exemptions, self.locator);
         self.call_standard("lift_ban", &assessment, attempt).await
     }
 
@@ -307,7 +314,7 @@ impl<L: Lender> Engine<'_, L> {
         let (seconds, reason): (Option<f64>, Option<Text>) = match &self.rules.standard {
             Some(policy) if !self.rules.own_functions.ban => {
                 let named = policy.account_of_attempt(&attempt.login, attempt.remote);
-                let assessment = policy.assess(attempt, &named, &self.rules.exemptions, self.locator);
+                let assessment = policy.assess(attempt, &named, None, &self.rules.exemptions, self.locator);
                 self.call_standard("ban", &assessment, attempt).await?
             }
             _ => self.call("ban", attempt).await?,

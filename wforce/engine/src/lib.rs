@@ -15,4 +15,4 @@ pub use engine::{Ban, Decided, Engine, Lender, Reported};
 pub use functions::register;
 pub use normal::normalize_login;
 pub use rules::{Canonicalizer, FeedRule, ListRules, OwnFunctions, Rules};
-pub use stats_db::{Mesh, StatsDb};
+pub use stats_db::{Arguments, Mesh, StatsDb};

@@ -10,10 +10,17 @@ use wforce_stats::{Damaged, Database, Update};
 
 const NOT_SHARED: u16 = u16::MAX;
 
+/// What the policy's call was given, which is what the sibling mesh carries.
+#[derive(Clone, Copy, Default)]
+pub struct Arguments<'a> {
+    pub value: Option<&'a [u8]>,
+    pub amount: Option<i64>,
+    pub is_subtraction: bool,
+}
+
 /// Sends writes on as weakforced's siblings expect them. It never waits.
 pub trait Mesh: Send + Sync {
-    /// `value` is the text that an addition's member is the hash of.
-    fn send_update(&self, db: &StatsDb, key: &[u8], update: Update, value: &[u8]);
+    fn send_update(&self, db: &StatsDb, key: &[u8], update: Update, arguments: Arguments<'_>);
 
     fn send_merge(&self, db: &StatsDb, key: &[u8], change: &[u8]);
 }
@@ -60,11 +67,10 @@ impl StatsDb {
         self.journal.get().filter(|_| number != NOT_SHARED).map(|journal| (&**journal, number))
     }
 
-    /// `value` is the text that an addition's member is the hash of, or else empty.
-    pub fn write(&self, key: &[u8], update: Update, value: &[u8], at: Timestamp) {
+    pub fn write(&self, key: &[u8], update: Update, arguments: Arguments<'_>, at: Timestamp) {
         self.write_without_mesh(key, update, at);
         if self.is_replicated.load(Relaxed) {
-            self.mesh.send_update(self, key, update, value);
+            self.mesh.send_update(self, key, update, arguments);
         }
     }
 
@@ -77,7 +83,7 @@ impl StatsDb {
     }
 
     pub fn reset(&self, key: &[u8], now: Timestamp) {
-        self.write(key, Update::Reset, b"", now);
+        self.write(key, Update::Reset, Arguments::default(), now);
     }
 
     pub fn merge(&self, key: &[u8], change: &[u8], now: Timestamp) -> Result<(), Damaged> {

@@ -1,10 +1,13 @@
 //! The engine with a real Lua state, and no daemon.
 
+use std::net::IpAddr;
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prometheus::IntCounter;
 use tokio::runtime::Runtime;
+use wforce_engine::standard::Locator;
 use wforce_engine::{Decided, Engine, Lender, Rules};
 use wforce_lists::{ByColor, Color, Entry, List};
 use wforce_model::{Key, KeyKind, Login, Timestamp};
@@ -42,6 +45,16 @@ impl Lender for &Site {
     }
 }
 
+impl Locator for Site {
+    fn country(&self, _: IpAddr) -> Option<String> {
+        None
+    }
+
+    fn provider(&self, _: IpAddr) -> Option<NonZeroU32> {
+        None
+    }
+}
+
 impl Site {
     fn new(config: &str) -> Self {
         let runtime = Runtime::new().unwrap();
@@ -53,7 +66,7 @@ impl Site {
     }
 
     fn engine(&self) -> Engine<'_, &Self> {
-        Engine { rules: &self.rules, lists: &self.lists, lua: self }
+        Engine { rules: &self.rules, lists: &self.lists, locator: self, lua: self, is_dry_run: false }
     }
 
     fn list(&self, color: Color, kind: KeyKind, key: &str) {

@@ -3,7 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use wforce_engine::StatsDb;
+use wforce_engine::{Arguments, StatsDb};
 use wforce_script::Context;
 use wforce_script::mlua::{BString, Function, Lua, Result};
 use wforce_stats::{Field, FieldKind, Member, Span, Update};
@@ -111,23 +111,23 @@ impl Access {
                 ));
             }
         };
-        self.write(key, Update::Add { field, member, amount: added }, value.unwrap_or_default());
+        if let Some(pretence) = self.context.pretence() {
+            pretence.note_dropped_write(self.hash_of(&key, field));
+        }
+        let (db, now) = (self.db.clone(), self.context.now());
+        self.context.effect(move || {
+            let arguments = Arguments { value: value.as_ref().map(|it| &it[..]), amount, is_subtraction };
+            db.write(&key, Update::Add { field, member, amount: added }, arguments, now);
+        });
         Ok(())
     }
 
     fn reset(&self, (field, key, is_address): Place) -> Result<()> {
         if let Some(key) = self.key(key, is_address)? {
             let update = field.and_then(Field::from_code).map_or(Update::Reset, Update::ResetField);
-            self.write(key, update, BString::default());
+            let (db, now) = (self.db.clone(), self.context.now());
+            self.context.effect(move || db.write(&key, update, Arguments::default(), now));
         }
         Ok(())
-    }
-
-    fn write(&self, key: Vec<u8>, update: Update, value: BString) {
-        if let (Some(pretence), Update::Add { field, .. }) = (self.context.pretence(), update) {
-            pretence.note_dropped_write(self.hash_of(&key, field));
-        }
-        let (db, now) = (self.db.clone(), self.context.now());
-        self.context.effect(move || db.write(&key, update, &value, now));
     }
 }

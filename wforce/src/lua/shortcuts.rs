@@ -143,16 +143,21 @@ unsafe extern "C-unwind" fn add(state: *mut lua_State) -> c_int {
         }
         let (member, amount, value) = match (field.kind(), arguments.get(3), arguments.get(4)) {
             (FieldKind::Int, Argument::Number(amount), _) if amount.abs() <= MAX_AMOUNT => {
-                (Member(0), amount as i64, &[][..])
+                (Member(0), amount as i64, None)
             }
             (
                 FieldKind::Hll | FieldKind::CountMin,
                 Argument::Text(value) | Argument::Address(value),
                 Argument::Nil,
-            ) => (Member::of(value), 1, value),
+            ) => (Member::of(value), 1, Some(value)),
             _ => return None,
         };
-        db.write(key, Update::Add { field, member, amount }, value, context.now());
+        let given = wforce_engine::Arguments {
+            value,
+            amount: value.is_none().then_some(amount),
+            is_subtraction: false,
+        };
+        db.write(key, Update::Add { field, member, amount }, given, context.now());
         Some(1.0)
     });
     arguments.answer(added)

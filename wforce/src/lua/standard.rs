@@ -46,14 +46,14 @@ fn open(databases: &Databases, settings: &mut Settings, options: &Options) -> Re
 
 fn databases_in(settings: &Settings) -> Result<standard::Databases> {
     let tables = AccountTable::ALL.map(|table| Some(settings.databases.get(table.name())?.db.clone()));
-    let [Some(established), Some(guessed), Some(unknown)] = tables else {
+    let [Some(established), Some(guessed), Some(unknown), Some(held)] = tables else {
         return Err(raise("wforce.standard.open must come first"));
     };
     let find = |database: &str, field: &str| {
         let database = settings.databases.get(database)?;
         Some((database.db.clone(), *database.fields.get(field)?))
     };
-    standard::Databases::new([established, guessed, unknown], find).map_err(raise)
+    standard::Databases::new([established, guessed, unknown, held], find).map_err(raise)
 }
 
 fn declare(

@@ -21,7 +21,7 @@ pub(crate) enum Form {
     Sketch = 4,
     /// See `packed`. It holds several fields and windows.
     Packed = 5,
-    /// See `document`. It is its record's only cell.
+    /// See `document`. It is its record's only cell and has all the rest, so it can be of any length.
     Document = 6,
 }
 
@@ -44,7 +44,9 @@ impl<'a> Cell<'a> {
         let (&[field, form, len_low, len_high, ref window @ ..], rest) =
             bytes.split_first_chunk::<HEADER>()?;
         let form = *Form::ALL.get(usize::from(form))?;
-        let (data, rest) = rest.split_at_checked(u16::from_le_bytes([len_low, len_high]).into())?;
+        let len =
+            if form == Form::Document { rest.len() } else { u16::from_le_bytes([len_low, len_high]).into() };
+        let (data, rest) = rest.split_at_checked(len)?;
         *bytes = rest;
         Some(Self { field, form, window: u32::from_le_bytes(*window), data })
     }

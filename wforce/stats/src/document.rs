@@ -12,7 +12,6 @@ use crate::shard::{Shard, Slot};
 use crate::{Damaged, Database, Limits, MAX_KEY_LEN, Member};
 
 pub struct Document {
-    /// At most 64 KiB.
     pub bytes: Vec<u8>,
     /// When some of it will have expired.
     pub next_expiry: Timestamp,
@@ -64,7 +63,7 @@ impl Database {
     /// next expiry.
     pub(crate) fn merged(&self, key: &[u8], documents: &[&[u8]], now: Timestamp) -> Result<Record, Damaged> {
         let merged = self.totals.document_type.ok_or(Damaged)?.merge(documents, now)?;
-        if key.len() > MAX_KEY_LEN || merged.as_ref().is_some_and(|it| it.bytes.len() > u16::MAX.into()) {
+        if key.len() > MAX_KEY_LEN {
             return Err(Damaged);
         }
         let cell = merged.as_ref().map(|Document { bytes, next_expiry }| Cell {

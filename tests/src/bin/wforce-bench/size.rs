@@ -35,7 +35,7 @@ fn start(node: &mut Daemon, accounts: u32) -> f64 {
     node.spawn();
     let is_ready = || node.is_listening() && node.send("GET /command/readyz", &[], b"").code() == 200;
     wait_up_to(LONG_PATIENCE, "the node", || is_ready().then_some(()));
-    assert!(node.metric(r#"stats_keys{db="FamiliarDB"}"#) >= accounts.into());
+    assert!(node.metric(r#"stats_keys{db="AccountsDB"}"#) >= accounts.into());
     started.elapsed().as_secs_f64()
 }
 
@@ -80,7 +80,7 @@ fn measure(program: &Path, accounts: u32) {
         resident * 1e6 / f64::from(accounts)
     );
     let at_home = node.call("getDBStats", json!({ "ip": place(0, 1) }));
-    assert!(at_home["stats"]["SharedAddressDB"]["accounts"].as_u64() >= Some(1), "{at_home}");
+    assert!(at_home["stats"]["AccountsDB"]["accounts"].as_u64() >= Some(1), "{at_home}");
 
     let saving = load_during(&node, accounts, || std::thread::sleep(Duration::from_secs(scaled(16).into())));
     summarize("While it saves changes", &saving);

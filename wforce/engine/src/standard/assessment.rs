@@ -13,6 +13,7 @@ use super::exemptions::Exemptions;
 use super::limits::{Limits, Threshold};
 use super::names::Named;
 use super::policy::StandardPolicy;
+use super::sessions::Request;
 
 /// How many accounts log in from such a region at the least, and which share of all.
 const SITE_REGION: (usize, f64) = (2, 0.001);
@@ -43,6 +44,8 @@ pub struct Assessment<'a> {
     /// Its `login` is the name of the account whose password is being tried.
     pub(super) login: &'a Login<'a>,
     pub(super) named: &'a Named,
+    /// Of this attempt, if it had another name.
+    pub(super) first_request: Option<&'a Request>,
     pub(super) attempt: Attempt<'a>,
     pub(crate) standing: Standing,
     /// The kind of key by which the policy's own whitelists exempt it.
@@ -67,17 +70,26 @@ impl StandardPolicy {
         &'a self,
         login: &'a Login<'a>,
         named: &'a Named,
+        first_request: Option<&'a Request>,
         exemptions: &Exemptions,
         locator: &dyn Locator,
     ) -> Assessment<'a> {
         let (limits, mut attempt) = (self.limits_for(&named.name), Attempt::of(login));
+        // A rewritten name has another `pwhash`, and the account's record has the one of the name as typed.
+        if let Some(first) = first_request.filter(|first| first.key == named.key) {
+            attempt.password = first.check.password;
+        }
         if !named.account.has_used_this_week(&attempt) {
             attempt.provider = locator.provider(login.remote);
         }
         let with_checks = |checks: Option<&Vec<Check>>| checks.cloned().unwrap_or_default();
         let standing =
             named.account.standing(&attempt, &self.local.checks.read(named.key.short(), with_checks));
-        let waited = standing.refused_at.map(|refused| attempt.at.secs_f64() - refused.secs_f64());
+        let is_judged_elsewhere = first_request.is_some_and(|first| first.key != named.key);
+        let waited = standing
+            .refused_at
+            .filter(|_| !is_judged_elsewhere)
+            .map(|refused| attempt.at.secs_f64() - refused.secs_f64());
         let waits = waited.zip(limits.retry_wait_secs).map_or(0, |(waited, wait)| {
             WAITS.iter().filter(|multiple| waited >= *multiple * wait).count() as u8
         });
@@ -86,6 +98,7 @@ impl StandardPolicy {
             limits,
             login,
             named,
+            first_request,
             attempt,
             standing,
             whitelisted: exemptions.whitelisted_by([&named.name, named.given_name()], login.remote),
@@ -172,6 +185,10 @@ impl<'a> Assessment<'a> {
 
     /// `None` if no class applies. A password that has failed here before is a device's, and no new guess.
     pub(crate) fn class_state(&self) -> Option<ClassState> {
+        // That request has passed its class, and only it knows how long the client has waited.
+        if self.first_request_elsewhere().is_some() {
+            return None;
+        }
         let class = self.class.filter(|_| !self.is_pardoned() && !self.standing.counts.has_failed_here)?;
         let classes = Classes {
             databases: &self.policy.databases,
@@ -237,6 +254,7 @@ impl<'a> Assessment<'a> {
             Count::Repeats => counts.repeats,
             Count::RepeatsInHour => counts.repeats_in_hour,
             Count::RepeatsInTenMinutes => counts.repeats_in_ten_minutes,
+            Count::ExpiredTokens => counts.expired_tokens,
             Count::OpenChecks => self.standing.open_checks,
             Count::OpenChecksInNetwork => self.keys().network().map_or(0, |network| open(&network)),
             Count::OpenChecksInClass => self.class.map_or(0, |class| match open(class.key()) {

@@ -101,11 +101,12 @@ const KEY_KINDS: [(&str, KeyKind); 4] = [
     ("iplogin", KeyKind::Pair),
 ];
 
-const OTHER_COUNTS: [(&str, Count); 7] = [
+const OTHER_COUNTS: [(&str, Count); 8] = [
     ("guesses", Count::Guesses),
     ("repeats", Count::Repeats),
     ("repeatsInHour", Count::RepeatsInHour),
     ("repeatsInTenMinutes", Count::RepeatsInTenMinutes),
+    ("expiredTokens", Count::ExpiredTokens),
     ("openChecks", Count::OpenChecks),
     ("openChecksInNetwork", Count::OpenChecksInNetwork),
     ("openChecksInClass", Count::OpenChecksInClass),
@@ -138,6 +139,7 @@ pub(super) enum Count {
     Repeats,
     RepeatsInHour,
     RepeatsInTenMinutes,
+    ExpiredTokens,
     OpenChecks,
     OpenChecksInNetwork,
     OpenChecksInClass,

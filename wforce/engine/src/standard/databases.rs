@@ -7,9 +7,9 @@ use wforce_accounts::Account;
 use wforce_model::Timestamp;
 use wforce_stats::{Damaged, Document, DocumentType, Field, Member, Span, Update};
 
-use crate::StatsDb;
+use crate::{Arguments, StatsDb};
 
-/// Account records are kept in three tables, by how easily anyone can make one. When memory is short, a flood of
+/// Account records are kept in several tables, by how easily anyone can make one. When memory is short, a flood of
 /// invented names then pushes out only its own kind.
 #[derive(Clone, Copy, PartialEq)]
 pub enum AccountTable {
@@ -18,16 +18,19 @@ pub enum AccountTable {
     /// Other names, once they have used much of their allowance.
     Guessed,
     Unknown,
+    /// A copy of the decisions about accounts that have been held. It is the last to lose anything.
+    Held,
 }
 
 impl AccountTable {
-    pub const ALL: [Self; 3] = [Self::Established, Self::Guessed, Self::Unknown];
+    pub const ALL: [Self; 4] = [Self::Established, Self::Guessed, Self::Unknown, Self::Held];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Established => "AccountsDB",
             Self::Guessed => "GuessedLoginsDB",
             Self::Unknown => "UnknownLoginsDB",
+            Self::Held => "HeldAccountsDB",
         }
     }
 
@@ -37,6 +40,7 @@ impl AccountTable {
             Self::Established => 2,
             Self::Guessed => 1,
             Self::Unknown => 0,
+            Self::Held => u8::MAX,
         }
     }
 
@@ -51,6 +55,7 @@ impl AccountTable {
             Self::Established => &Self::Established,
             Self::Guessed => &Self::Guessed,
             Self::Unknown => &Self::Unknown,
+            Self::Held => &Self::Held,
         }
     }
 }
@@ -87,16 +92,22 @@ pub(super) struct Counter {
 
 impl Counter {
     pub(super) fn add(&self, key: &str, amount: i64, at: Timestamp) {
-        self.db.write(key.as_bytes(), Update::Add { field: self.field, member: Member(0), amount }, b"", at);
+        let update = Update::Add { field: self.field, member: Member(0), amount };
+        self.db.write(key.as_bytes(), update, Arguments { amount: Some(amount), ..Arguments::default() }, at);
     }
 
     pub(super) fn add_value(&self, key: &str, value: &str, at: Timestamp) {
         let update = Update::Add { field: self.field, member: Member::of(value.as_bytes()), amount: 1 };
-        self.db.write(key.as_bytes(), update, value.as_bytes(), at);
+        self.db.write(
+            key.as_bytes(),
+            update,
+            Arguments { value: Some(value.as_bytes()), ..Arguments::default() },
+            at,
+        );
     }
 
     pub(super) fn reset(&self, key: &str, now: Timestamp) {
-        self.db.write(key.as_bytes(), Update::ResetField(self.field), b"", now);
+        self.db.write(key.as_bytes(), Update::ResetField(self.field), Arguments::default(), now);
     }
 
     pub(super) fn get(&self, key: &str, now: Timestamp) -> u32 {
@@ -159,7 +170,7 @@ pub(super) struct ClassCounters {
 }
 
 pub struct Databases {
-    pub(super) accounts: [Arc<StatsDb>; 3],
+    pub(super) accounts: [Arc<StatsDb>; 4],
     pub(super) hour: HourCounters,
     pub(super) day: DayCounters,
     pub(super) class_minutes: ClassCounters,
@@ -174,7 +185,7 @@ pub struct Databases {
 impl Databases {
     /// `find` gives a database of that name, and its field.
     pub fn new(
-        accounts: [Arc<StatsDb>; 3],
+        accounts: [Arc<StatsDb>; 4],
         find: impl Fn(&str, &str) -> Option<(Arc<StatsDb>, Field)>,
     ) -> Result<Self, MissingField> {
         let counter = |database: &str, field: &str| {

@@ -4,6 +4,7 @@
 //! the lowest threshold that the rules have declared, the answer is "go on", and Lua is not asked. A `report` is counted
 //! here alone.
 
+mod aliases;
 mod assessment;
 mod classes;
 mod counts;

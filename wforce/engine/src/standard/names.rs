@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use serde::Deserialize;
 use wforce_accounts::{Account, AccountKey};
+use wforce_model::Timestamp;
 
-use super::databases::AccountTable;
 use super::records::Records;
 use crate::normalize_login;
 
@@ -14,7 +14,7 @@ use crate::normalize_login;
 pub struct DomainRule {
     /// For a login that has none.
     pub default_domain: Option<String>,
-    /// Any domain will do, as the database looks only at what is before it.
+    /// Any other domain stands for that one, as the database looks only at what is before it.
     #[serde(default)]
     pub ignore_domain: bool,
 }
@@ -24,8 +24,14 @@ impl DomainRule {
         let name = login.split_once('@').filter(|_| self.ignore_domain).map_or(login, |(name, _)| name);
         match &self.default_domain {
             Some(domain) if !name.is_empty() && !name.contains('@') => format!("{name}@{domain}").into(),
-            _ => name.into(),
+            _ => login.into(),
         }
+    }
+
+    /// The name without its domain, if that is the default one.
+    fn bare<'a>(&self, name: &'a str) -> Option<&'a str> {
+        let (bare, domain) = name.split_once('@')?;
+        self.default_domain.as_ref()?.eq_ignore_ascii_case(domain).then_some(bare)
     }
 }
 
@@ -41,6 +47,8 @@ pub struct Named {
     pub account: Account,
     /// The login with its domain settled, if that is an alias.
     pub alias: Option<String>,
+    /// The name without the default domain, under which the lists may have it.
+    pub bare_name: Option<String>,
 }
 
 impl Named {
@@ -53,17 +61,28 @@ impl Named {
 impl Records<'_> {
     pub(super) fn named(&self, name: String) -> Named {
         let key = key_of(&name);
-        Named { name, key, account: self.get(key), alias: None }
+        Named { name, key, account: self.get(key), alias: None, bare_name: None }
+    }
+
+    /// Moves in what was stored under another name before the site had a default domain.
+    fn take_over(&self, named: &mut Named, earlier_key: AccountKey) {
+        let earlier = self.get(earlier_key).for_another_name();
+        if earlier.is_established() && earlier_key != named.key {
+            let now = Timestamp::now();
+            self.change(named.key, &named.account, &earlier, now);
+            self.erase(earlier_key, now);
+            named.account.merge(&earlier);
+        }
     }
 
     pub(super) fn resolve(&self, login: &str, domains: &DomainRule) -> Named {
         let mut given = self.named(domains.apply(login).into_owned());
-        // What was stored before the site had this setting still counts.
-        if given.name != login
-            && let Some(earlier) = self.read(AccountTable::Established, key_of(login))
-        {
-            given.account.merge(&earlier);
+        let bare_name = domains.bare(&given.name).map(String::from);
+        let other_domain = (login.contains('@') && login != given.name).then_some(login);
+        for earlier_name in bare_name.as_deref().into_iter().chain(other_domain) {
+            self.take_over(&mut given, key_of(earlier_name));
         }
+        given.bare_name = bare_name;
         match given.account.alias_target().filter(|_| can_be_alias(&given.account)) {
             Some(target) => Named { alias: Some(given.name.clone()), ..self.named(target.to_owned()) },
             None => given,
@@ -77,7 +96,7 @@ pub(super) fn can_be_alias(account: &Account) -> bool {
 }
 
 #[test]
-fn a_domain_is_added_or_dropped_or_replaced() {
+fn a_domain_is_added_or_replaced() {
     let logins = ["ann", "ann@other.example", "ann@a@b", ""];
     let apply = |default: Option<&str>, ignore_domain| {
         let rule = DomainRule { default_domain: default.map(String::from), ignore_domain };
@@ -85,7 +104,6 @@ fn a_domain_is_added_or_dropped_or_replaced() {
     };
     assert_eq!(apply(None, false), logins);
     assert_eq!(apply(Some("example.org"), false), ["ann@example.org", "ann@other.example", "ann@a@b", ""]);
-    assert_eq!(apply(None, true), ["ann", "ann", "ann", ""]);
     assert_eq!(
         apply(Some("example.org"), true),
         ["ann@example.org", "ann@example.org", "ann@example.org", ""]

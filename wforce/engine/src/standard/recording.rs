@@ -4,7 +4,7 @@ use wforce_accounts::{Account, Check, ClassId, Mechanism, Outcome};
 
 use super::assessment::Assessment;
 use super::databases::{AccountTable, ActionCounters};
-use super::sessions::{MAX_NAME_BYTES, Request, session_key};
+use super::sessions::{MAX_NAME_BYTES, Request, session_key, traits_of};
 
 /// For one account in familiar places. Past that the oldest go.
 const MAX_LOCAL_CHECKS: usize = 128;
@@ -55,7 +55,8 @@ impl Assessment<'_> {
             (Check::of(&self.attempt, self.standing.place, self.class.map(|it| it.id())), self.login.t);
         if let Some(session) = session_key(self.login) {
             let name = Some(self.named.given_name()).filter(|name| name.len() <= MAX_NAME_BYTES);
-            let request = Request { name: name.unwrap_or("").to_owned(), key: self.named.key, check };
+            let traits = traits_of(self.login, self.attempt.mechanism);
+            let request = Request { name: name.unwrap_or("").to_owned(), key: self.named.key, check, traits };
             self.policy.local.sessions.note(session, request, now);
         }
         if self.standing.is_being_checked {
@@ -107,7 +108,10 @@ impl Assessment<'_> {
     /// counts as a failure of that class, since it hides how the attempt would have ended.
     pub(crate) fn record_refusal(&self, is_by_class: bool) {
         let (account, attempt) = (&self.named.account, &self.attempt);
-        if self.whitelisted.is_some() || !account.takes_refusals_from(attempt) {
+        if self.whitelisted.is_some()
+            || self.first_request_elsewhere().is_some()
+            || !account.takes_refusals_from(attempt)
+        {
             return;
         }
         let class = is_by_class.then(|| self.count_class_failure()).flatten();

@@ -1,4 +1,4 @@
-//! Reads and changes account records, whichever of the three tables they are in.
+//! Reads and changes account records, whichever of the tables they are in.
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use crate::StatsDb;
 const GUESSES_TO_KEEP: usize = 4;
 
 #[derive(Clone, Copy)]
-pub struct Records<'a>(pub(super) &'a [Arc<StatsDb>; 3]);
+pub struct Records<'a>(pub(super) &'a [Arc<StatsDb>; 4]);
 
 /// The table for a record that has had this change.
 pub(super) fn table_for(account: &Account, change: &Account, now: Timestamp) -> AccountTable {
@@ -33,7 +33,8 @@ impl Records<'_> {
     }
 
     pub(super) fn read(&self, table: AccountTable, key: AccountKey) -> Option<Account> {
-        self.table(table).counts.read_document(&key.0, Account::decode)?.ok()
+        let counts = Some(&self.table(table).counts).filter(|counts| !counts.is_empty())?;
+        counts.read_document(&key.0, Account::decode)?.ok()
     }
 
     /// Two nodes may have put one account in different tables, so all are read.
@@ -46,6 +47,11 @@ impl Records<'_> {
     pub fn change(&self, key: AccountKey, account: &Account, change: &Account, now: Timestamp) {
         if change.is_empty() {
             return;
+        }
+        if change.has_decisions()
+            && let Some(holds) = account.clone().and(change).hold_history()
+        {
+            self.write(AccountTable::Held, key, &holds, now);
         }
         match table_for(account, change, now) {
             table @ AccountTable::Guessed if !self.table(table).counts.has_key(&key.0) => {

@@ -3,71 +3,23 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use wforce_accounts::{Account, Check, Mechanism, Outcome, Place};
-use wforce_model::Login;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::assessment::{ACCOUNTS_IN_AN_OUTAGE, ALL_TAGS, Assessment, Locator};
-use super::classes::Service;
-use super::names::{Named, can_be_alias, key_of};
-use super::policy::StandardPolicy;
-use super::sessions::{MAX_NAME_BYTES, Session, session_key};
 
 /// A site on which no login has succeeded for this long may have lost its password database.
 const SILENCE_SECS: u64 = 600;
 
-fn is_success(login: &Login<'_>) -> bool {
-    login.success && !login.policy_reject
-}
-
-impl StandardPolicy {
-    /// Ends the attempt's session, and learns from it what the password database makes of the names.
-    pub(crate) fn end_session(&self, login: &Login<'_>, named: &mut Named) -> Option<Session> {
-        let session = self.local.sessions.end(session_key(login)?, login.t)?;
-        // A web application may ask about one account and then, with no report between, about another.
-        let is_telling = is_success(login) && Service::of(&login.protocol) != Service::Web;
-        if !is_telling || session.latest.name != named.given_name() {
-            return Some(session);
-        }
-        let (records, now) = (self.records(), login.t);
-        if let Some(alias) = named.alias.take_if(|_| session.is_confirmed) {
-            // Dovecot has left this name as it was, so it is an account of its own after all.
-            *named = records.named(alias);
-            records.change(named.key, &named.account, &named.account.point_to("", now.into()), now);
-        }
-        if let Some(typed) = &session.renamed_from {
-            let (key, taken_for) = (key_of(&typed.name), typed.key);
-            let alias = records.get(key);
-            // If the first request has had a report of its own, at another node, it was another attempt.
-            let is_same_attempt =
-                taken_for == named.key || records.get(taken_for).is_open(&typed.check, now.into());
-            let are_names_fit =
-                !typed.name.is_empty() && named.name.len() <= MAX_NAME_BYTES && key != named.key;
-            if is_same_attempt && are_names_fit && can_be_alias(&alias) {
-                records.change(key, &alias, &alias.point_to(&named.name, now.into()), now);
-                records.change(
-                    named.key,
-                    &named.account,
-                    &named.account.note_alias(&typed.name, now.into()),
-                    now,
-                );
-            }
-        }
-        Some(session)
-    }
-}
-
 impl Assessment<'_> {
     /// Returns whether the policy's ban on the address is to be lifted, as the address has turned out to be an office
     /// in an outage.
-    pub(crate) fn record_report(&mut self, session: Option<Session>, locator: &dyn Locator) -> bool {
+    pub(crate) fn record_report(&mut self, locator: &dyn Locator) -> bool {
         if self.whitelisted.is_some() && !self.limits.counts_whitelisted {
             return false;
         }
-        if let Some(session) = &session {
-            self.close_checks_under_other_names(session);
-        }
+        self.close_check_elsewhere();
         let (check, closing) = self.close_check();
-        if is_success(self.login) {
+        if self.login.success && !self.login.policy_reject {
             self.record_success(closing, locator);
             return false;
         }
@@ -98,7 +50,7 @@ impl Assessment<'_> {
         )
     }
 
-    fn close_local_check(&self, key: u64, is_meant: impl Fn(&Check) -> bool) -> Option<Check> {
+    pub(super) fn close_local_check(&self, key: u64, is_meant: impl Fn(&Check) -> bool) -> Option<Check> {
         let mut closed = None;
         self.policy.local.checks.update(key, self.login.t, |checks| {
             let mut checks = checks?;
@@ -106,23 +58,6 @@ impl Assessment<'_> {
             Some(checks).filter(|checks| !checks.is_empty())
         });
         closed
-    }
-
-    /// A rewritten name has another `pwhash` too, so the report does not match the first request.
-    fn close_checks_under_other_names(&self, session: &Session) {
-        let records = self.policy.records();
-        let requests = session.renamed_from.iter().chain([&session.latest]);
-        for request in requests.filter(|request| request.name != self.named.given_name()) {
-            let account = records.get(request.key);
-            if request.key == self.named.key && request.check.is_of(&self.attempt) {
-                continue;
-            } else if account.is_open(&request.check, self.attempt.at) {
-                self.count_open(&request.check, -1);
-                records.change(request.key, &account, &Account::closing(request.check), self.login.t);
-            } else {
-                self.close_local_check(request.key.short(), |check| *check == request.check);
-            }
-        }
     }
 
     /// Finds what stands for the failed password where the report's hash does not.
@@ -219,7 +154,7 @@ impl Assessment<'_> {
             silence > SILENCE_SECS && self.is_address_in_outage()
         };
         if self.is_expired_token() {
-            Some(Outcome::Excused)
+            Some(Outcome::ExpiredToken)
         } else if !counts.has_failed {
             Some(Outcome::Failed)
         } else if self.standing.place == Place::Address {

@@ -16,7 +16,11 @@ impl Named {
     pub fn all_names(&self) -> BTreeSet<String> {
         let known =
             self.account.spellings().chain(self.account.aliases()).chain([&*self.name, self.given_name()]);
-        known.map(String::from).chain([normalize_login(&self.name).into_owned()]).collect()
+        known
+            .chain(self.bare_name.as_deref())
+            .map(String::from)
+            .chain([normalize_login(&self.name).into_owned()])
+            .collect()
     }
 
     /// Its keys in the stats databases, but for its pairs.

@@ -142,9 +142,11 @@ impl Target<'_> {
     fn add(&self, old_key: &str, changes: impl IntoIterator<Item = Account>) {
         let Some((key, known)) = self.get(old_key) else { return };
         let account = changes.into_iter().fold(known, |all, change| all.and(&change));
-        let table = &self.tables[table_for(&account, &account, self.now) as usize];
-        if let Err(error) = table.merge(&key.0, &account.encode(), self.now) {
-            tracing::error!("cannot convert a stored account: {error}");
+        let holds = account.hold_history().map(|holds| (AccountTable::Held, holds));
+        for (table, record) in holds.into_iter().chain([(table_for(&account, &account, self.now), account)]) {
+            if let Err(error) = self.tables[table as usize].merge(&key.0, &record.encode(), self.now) {
+                tracing::error!("cannot convert a stored account: {error}");
+            }
         }
     }
 
@@ -289,7 +291,7 @@ impl<'a> Upgrade<'a> {
             return;
         };
         let mut tables: Vec<_> = wanted.iter().map(|database| loaded.get_or_add(database)).collect();
-        let (week, day) = (tables.remove(4), tables.remove(3));
+        let (week, day) = (tables.remove(5), tables.remove(4));
         let target = Target { policy: self.policy, tables, now };
 
         let convert = |name: &str, add: &dyn Fn(&Old<'_>)| old.get(name).into_iter().for_each(add);
@@ -299,7 +301,7 @@ impl<'a> Upgrade<'a> {
         convert("ResetsDB", &|old| target.add_resets(old, &day));
         convert("AccountGuessesDB", &|old| target.add_guesses(old, &["strangerGuesses", "familiarGuesses"]));
         // It had the guesses at names that had never logged in.
-        target.add_guesses(&Old { db: wanted[3], counts: day.clone(), now }, &["strangerGuesses"]);
+        target.add_guesses(&Old { db: wanted[4], counts: day.clone(), now }, &["strangerGuesses"]);
         convert("SpentLoginsDB", &|old| target.add_spent_allowances(old));
         convert("ClassDaysDB", &|old| target.add_usual_logins(old, &week));
         loaded.is_converted = true;

@@ -25,6 +25,7 @@ use crate::observe::activity::Activity;
 use crate::observe::events::Events;
 use crate::settings::Settings;
 use crate::state::lists::Lists;
+use crate::state::store::Store;
 
 type Routes = Commands<Settings>;
 
@@ -40,10 +41,16 @@ pub(crate) fn for_lists(routes: Routes, lists: &Arc<Lists>) -> Routes {
         .get("getWL", Viewer, lists::show, white)
 }
 
-pub(crate) fn for_counts(routes: Routes, lists: &Arc<Lists>, events: &Arc<Events>) -> Routes {
+pub(crate) fn for_counts(
+    routes: Routes,
+    lists: &Arc<Lists>,
+    events: &Arc<Events>,
+    store: Option<&Arc<Store>>,
+) -> Routes {
+    let resetting = (lists.clone(), events.clone(), store.cloned());
     routes
-        .post("reset", Helpdesk, stats::reset, (lists.clone(), events.clone()))
-        .post("clear", Helpdesk, stats::reset, (lists.clone(), events.clone()))
+        .post("reset", Helpdesk, stats::reset, resetting.clone())
+        .post("clear", Helpdesk, stats::reset, resetting)
         .post("getDBStats", Viewer, stats::of_key, lists.clone())
         .post("dumpEntries", Admin, dump_entries, Arc::default())
 }

@@ -16,14 +16,16 @@ use crate::observe::activity::Activity;
 use crate::observe::events::Events;
 use crate::settings::Settings;
 use crate::state::lists::Lists;
+use crate::state::store::{self, Store};
 
 pub(super) async fn reset(
-    State((lists, events)): State<(Arc<Lists>, Arc<Events>)>,
+    State((lists, events, store)): State<(Arc<Lists>, Arc<Events>, Option<Arc<Store>>)>,
     request: Request,
 ) -> Result<Done, Failure> {
     let subject = counted_subject(&lists, &request).await?;
     request.log_change(format_args!("reset {}={}", subject.kind.name(), Quoted(subject.key().text())));
-    lists.durably(reset_subject(&lists, &events, &request, &subject)).await
+    lists.durably(reset_subject(&lists, &events, &request, &subject)).await?;
+    store::save_now(store.as_ref(), Store::save_counts).await.map(|()| Done)
 }
 
 pub(crate) async fn reset_subject(

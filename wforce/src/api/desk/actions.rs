@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 use wforce_accounts::{Account, Address, Attempt, HashedKind, Millis};
 use wforce_engine::standard::{Locator, Named, StandardPolicy};
+use wforce_model::text::Quoted;
 use wforce_model::{Login, Timestamp};
 use wforce_service::{Failure, LONG_TIMEOUT};
 
@@ -95,7 +96,11 @@ impl<'a> Editor<'a> {
         }
         let (mut attempt, at) = (Attempt::of(login), self.at);
         attempt.provider = locator.provider(login.remote);
-        self.apply(|account| account.vouch(&attempt, at));
+        // One that may not pass a hold must not pass one that this node has yet to hear of, either.
+        if self.order.passes_hold {
+            self.apply(|_| Account::vouch(attempt.address, at));
+        }
+        self.apply(|account| account.adopt(&attempt));
         self.policy.reset_pair(&self.named, login.remote, self.now);
         true
     }
@@ -149,10 +154,19 @@ pub(super) async fn carry_out(
     })
 }
 
-/// True if the standard policy has no record of a good login to the account.
-pub(super) fn has_never_logged_in(request: &Request, order: &Order) -> bool {
-    standard_policy(request, "hold")
-        .is_some_and(|policy| !policy.account(&order.login).account.has_logged_in())
+/// What may make a hold miss its account.
+pub(super) fn doubt_about_name(request: &Request, order: &Order) -> Option<String> {
+    let (account, login) =
+        (standard_policy(request, "hold")?.account(&order.login).account, Quoted(&order.login));
+    if let Some(other) = account.alias_target() {
+        return Some(format!(
+            "a login service takes {login} for {}, which is not held; hold that too",
+            Quoted(other)
+        ));
+    }
+    (!account.has_logged_in()).then(|| {
+        format!("{login} has never logged in here, so it is now refused everywhere; check that this is the account's name")
+    })
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -11,7 +11,7 @@ use wforce_model::text::Quoted;
 use wforce_model::{BadInput, Event, EventKind};
 use wforce_service::Failure;
 
-use super::actions::{Change, carry_out, has_never_logged_in};
+use super::actions::{Change, carry_out, doubt_about_name};
 use super::orders::{Asked, Order, record};
 use super::parts::Desk;
 use super::verdict::Trial;
@@ -47,12 +47,7 @@ async fn hold_all(desk: &Desk, request: &Request, orders: Vec<Order>) -> Answer 
             tracing::error!("{warning}");
             warnings.push(warning);
         }
-        if has_never_logged_in(request, order) {
-            let login = Quoted(&order.login);
-            warnings.push(format!(
-                "{login} has never logged in here, so it is now refused everywhere; check that this is the account's name"
-            ));
-        }
+        warnings.extend(doubt_about_name(request, order));
     }
     warnings.extend(record(desk, request, held.iter().map(|order| order.to_action("hold")).collect()).await);
     saved?;

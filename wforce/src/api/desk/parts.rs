@@ -11,7 +11,7 @@ use crate::observe::activity::Responder;
 use crate::observe::activity::{Activity, Answer, Question};
 use crate::observe::events::Events;
 use crate::state::lists::Lists;
-use crate::state::store::Store;
+use crate::state::store::{self, Store};
 
 pub(crate) struct Desk {
     pub lists: Arc<Lists>,
@@ -35,11 +35,7 @@ impl Desk {
     }
 
     pub(super) async fn with_store(&self, save: fn(&Store) -> std::io::Result<()>) -> Result<(), Failure> {
-        let Some(store) = self.store.clone() else { return Ok(()) };
-        let saved = tokio::task::spawn_blocking(move || save(&store)).await.map_err(Failure::internal)?;
-        saved.map_err(|cause| {
-            Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
-        })
+        store::save_now(self.store.as_ref(), save).await
     }
 
     /// Searches take turns, and run off the threads that answer logins. So together they take at most one core.

@@ -1,9 +1,9 @@
 //! Tells the siblings of this node's writes.
 
-use wforce_engine::{Mesh, StatsDb};
+use wforce_engine::{Arguments, Mesh, StatsDb};
 use wforce_mesh::wire::{self, Envelope, Stats};
 use wforce_model::text::shorten;
-use wforce_stats::{FieldKind, MAX_KEY_LEN, Update};
+use wforce_stats::{MAX_KEY_LEN, Update};
 
 use super::siblings::Siblings;
 
@@ -17,22 +17,25 @@ fn message(db: &StatsDb, key: &[u8], operation: i32) -> Stats {
 }
 
 impl Mesh for Siblings {
-    fn send_update(&self, db: &StatsDb, key: &[u8], update: Update, value: &[u8]) {
+    fn send_update(&self, db: &StatsDb, key: &[u8], update: Update, arguments: Arguments<'_>) {
         if !self.has_peers() {
             return;
         }
         let of_field =
             |field, operation| Stats { field: db.counts.field_name(field), ..message(db, key, operation) };
         let stats = match update {
-            Update::Add { field, amount, .. } if field.kind() == FieldKind::Int => Stats {
-                value: Some(amount.unsigned_abs().to_string().into_bytes()),
-                ..of_field(field, if amount < 0 { Stats::SUBTRACT } else { Stats::ADD })
-            },
-            Update::Add { field, amount, .. } => Stats {
-                value: Some(value.into()),
-                times: (amount != 1).then(|| amount.clamp(0, u32::MAX.into()) as u32),
-                ..of_field(field, Stats::ADD)
-            },
+            Update::Add { field, .. } => {
+                let Arguments { value, amount, is_subtraction } = arguments;
+                let (value, times) = match value {
+                    Some(value) => (Some(value.into()), amount.map(|it| it.clamp(0, u32::MAX.into()) as u32)),
+                    None => (amount.map(|amount| amount.to_string().into_bytes()), None),
+                };
+                Stats {
+                    value,
+                    times,
+                    ..of_field(field, if is_subtraction { Stats::SUBTRACT } else { Stats::ADD })
+                }
+            }
             Update::ResetField(field) => of_field(field, Stats::RESET_FIELD),
             Update::Reset => message(db, key, Stats::RESET),
         };

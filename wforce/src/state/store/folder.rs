@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Mutex, MutexGuard};
 use prometheus::IntCounter;
 use wforce_replica::Replica;
-use wforce_service::{Service, StateDir};
+use wforce_service::{Failure, Service, StateDir};
 use wforce_supervision::{Outage, supervise};
 
 use super::counts_file::CountsFile;
@@ -148,4 +148,16 @@ impl Store {
             self.failures.inc();
         }
     }
+}
+
+/// For a command whose change must be on disk before it answers. Without a state folder there is nothing to do.
+pub(crate) async fn save_now(
+    store: Option<&Arc<Store>>,
+    save: fn(&Store) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let Some(store) = store.cloned() else { return Ok(()) };
+    let saved = tokio::task::spawn_blocking(move || save(&store)).await.map_err(Failure::internal)?;
+    saved.map_err(|cause| {
+        Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
+    })
 }
