@@ -100,7 +100,7 @@ end
 ---@return boolean
 local function has_second_chance(smart, definition, standing)
   -- It is no new guess: the password database was down, and a whole office has failed.
-  if standing.has_failed_here and definition.key ~= "login" then return true end
+  if standing.has_failed_here and definition.count ~= "guesses" then return true end
   local given = smart.secondChance
   if standing.second_chances >= math.ceil(given.per_user * standing.waits / MOST_WAITS) then return false end
   return standing.is_familiar or (standing.counts["hour.network.retriedGuesses"] or 0) < given.per_network
