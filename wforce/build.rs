@@ -13,6 +13,7 @@ fn main() -> io::Result<()> {
             "html" => "text/html; charset=utf-8",
             "css" => "text/css; charset=utf-8",
             "js" => "text/javascript; charset=utf-8",
+            "json" => "application/json",
             "svg" => "image/svg+xml",
             _ => return None,
         };

@@ -17,6 +17,6 @@ pageTest("the printed address signs in, is marked as a demo, and leads to an unb
 pageTest("the demo's spray shows as a kind of login under attack", async (page) => {
   await page.goto(process.env.PRINTED);
   const attacked = region(page, "Kinds of login under attack");
-  await sees(attacked, "with a password that is being tried on many accounts");
+  await sees(attacked, "Mail logins from a region where hardly any user is");
   await sees(attacked, "Refused");
 });

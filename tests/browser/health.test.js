@@ -11,7 +11,7 @@ await call("report", { login: "bob", remote: "192.0.2.2", pwhash: "1", success: 
 pageTest("problems lead from Now to Health, and test mode shows on every view", async (page) => {
   await signIn(page, "viewer");
   await page.getByRole("link", { name: "See what to do" }).click();
-  await sees(region(page, "Problems"), "whitelisted by default");
+  await sees(region(page, "Problems"), "gone");
   await sees(region(page, "Login services"), "127.0.0.1");
   await region(page, "Feeds").getByRole("row", { name: /^drop 1 today .* Current/ }).waitFor();
   await region(page, "Feeds").getByRole("row", { name: /^gone 0 Never Failing/ }).waitFor();
@@ -43,7 +43,7 @@ pageTest("the history plots a day, a week and a month, and fits a phone", async 
 pageTest("the policy's lists and the feeds are shown, and named in a verdict", async (page) => {
   assert.equal(await allow("carol", "203.0.113.9"), -1);
   await signIn(page, "viewer", "#lists");
-  await region(page, "The policy's lists").getByRole("row", { name: /^ip_wl, by default Let through .*127/ }).waitFor();
+  await region(page, "The policy's lists").getByRole("row", { name: /^ip_wl Let through .*127/ }).waitFor();
   await sees(region(page, "Feeds"), "drop");
   await lookUp(page, "203.0.113.9");
   await sees(region(page, "Summary"), "The address is in the feed “drop”");

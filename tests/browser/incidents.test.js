@@ -32,7 +32,7 @@ pageTest("an account is held from the thief's login on, its owner is let in, and
   assert.match(await summary.innerText(), /^Held[^]*only from places that were familiar before[^]*It is released/);
   assert.match(await timeline.innerText(), /Held[^]*By helpdesk\s+Reason: <i>Ticket 4711<\/i>/);
   assert.equal(await button(summary, "Unblock this account").count(), 0);
-  assert.equal((await holdOf(login)).since, Math.floor((await alertsOf(login))[0].t));
+  assert.equal(Math.floor((await holdOf(login)).since), Math.floor((await alertsOf(login))[0].t));
   assert.deepEqual([await allow(login, HOME), await allow(login, THIEF), await allow(login, TRIP)], [0, -1, -1]);
 
   await press(page, "Check again");
@@ -62,10 +62,10 @@ pageTest("an account is held from the thief's login on, its owner is let in, and
   assert.equal(await page.locator("#view :is(b, i)").count(), 0);
 }, { viewport: { width: 360, height: 740 } });
 
-pageTest("a hold begins when the help desk says, and places without a name are counted", async (page) => {
+pageTest("a hold begins when the help desk says, and a place is named without trackalert", async (page) => {
   await call("report", { login: "bob", remote: HOME, pwhash: "right", success: true });
   await signIn(page, "helpdesk", "#lookup?login=bob");
-  await sees(region(page, "Familiar places"), "1 familiar place cannot be named");
+  await sees(region(page, "Familiar places"), HOME.replace(/\d+$/, "0/24"));
   await press(page, "Hold this account");
   await page.getByLabel("The incident began").selectOption("At a time that I know");
   await page.getByLabel("Began at").fill("2999-01-01T12:00");

@@ -182,6 +182,7 @@ fn the_demo_prints_an_address_that_leads_to_a_locked_out_account() {
 fn the_page_shows_health_history_and_every_source_of_a_verdict() {
     let wforce = Daemon::wforce(&format!(
         "{SITE} require('config.wforce_config').initDomainConfig('trial.example', {{ testMode = true }})
+         require('config.wforce_config').loadWhitelists({{ ip_wl = {{ '127.0.0.0/8' }} }})
          addFeed({{ name = 'drop', url = 'file://{}', keep_reserved = true }})
          addFeed({{ name = 'gone', url = 'file:///nonexistent/feed.txt' }})",
         project_file("tests/browser/feed.txt").display()

@@ -10,7 +10,7 @@ use wforce_service::random_word;
 use crate::alert::{Alert, Confirmation};
 use crate::batch::subscriber;
 use crate::context::{Context, Stores};
-use crate::parcel::Parcel;
+use crate::queued_message::QueuedMessage;
 use crate::settings::{ReportKind, ReportOptions, Tracking};
 use crate::store::{AlertRange, Changes, Error, Mark, Result};
 
@@ -74,13 +74,13 @@ pub(crate) async fn send(
     let report = json!({
         "type": "wforce_abuse_report", "kind": kind.name(), "since": since, "t": now, "total": total, "entries": entries,
     });
-    let parcels = Parcel::all(settings, "abuse_report", &random_word(), &report, now);
+    let messages = QueuedMessage::all(settings, "abuse_report", &random_word(), &report, now);
     stores
         .store
-        .commit(Changes { marks: Vec::from_iter(mark), parcels, ..Changes::default() }.into(), settings, now)
+        .commit(Changes { marks: Vec::from_iter(mark), messages, ..Changes::default() }.into(), settings, now)
         .await?;
     tracing::info!("the report {} has {total} entries", kind.name());
-    stores.parcels_due.send_replace(());
+    stores.messages_due.send_replace(());
     Ok(report)
 }
 

@@ -11,7 +11,7 @@ use crate::context::Stores;
 use crate::desk::{Desk, changed, until_no_conflict};
 use crate::history::{term, time};
 use crate::incident::{LOOK_BACK_SECS, may_share_a_thief};
-use crate::parcel::Parcel;
+use crate::queued_message::QueuedMessage;
 use crate::settings::Tracking;
 use crate::store::{AlertRange, Changes, Result};
 
@@ -72,10 +72,15 @@ struct Settling<'a> {
 }
 
 impl Settling<'_> {
-    fn order(&mut self, command: &str, alert: &Alert, mut order: serde_json::Value) {
-        (order["login"], order["at"]) = (alert.login.as_str().into(), self.now.secs_f64().into());
-        (order["by"], order["reason"]) = (self.answer.who().into(), format!("alert {}", alert.id).into());
-        self.changes.parcels.extend(Parcel::for_wforce(self.settings, command, order, self.now.secs()));
+    fn tell_wforce(&mut self, command: &str, alert: &Alert, mut request: serde_json::Value) {
+        (request["login"], request["at"]) = (alert.login.as_str().into(), self.now.secs_f64().into());
+        (request["by"], request["reason"]) = (self.answer.who().into(), format!("alert {}", alert.id).into());
+        self.changes.messages.extend(QueuedMessage::for_wforce(
+            self.settings,
+            command,
+            request,
+            self.now.secs(),
+        ));
     }
 
     fn deny(&mut self, alert: &Alert, mut others: Vec<Alert>) {
@@ -86,7 +91,7 @@ impl Settling<'_> {
         if let Some(account) = &mut self.account {
             account.open_incident(since as u64, self.now.secs_f64(), Some(&alert.id));
         }
-        self.order("holdAccount", alert, json!({ "since": since, "addresses": addresses }));
+        self.tell_wforce("holdAccount", alert, json!({ "since": since, "addresses": addresses }));
         for mut other in others.into_iter().filter(|other| other.user_confirmation == Confirmation::Good) {
             (other.user_confirmation, other.answered, other.answered_by) = (Confirmation::None, None, None);
             other.answers += 1;
@@ -111,13 +116,13 @@ impl Settling<'_> {
             .as_mut()
             .is_some_and(|account| account.withdraw(&alert.id, self.now.secs_f64()))
         {
-            self.order("releaseAccount", alert, json!({}));
+            self.tell_wforce("releaseAccount", alert, json!({}));
         }
         let mut event = alert.to_event();
         event["type"] = "wforce_user_confirmation".into();
-        let parcels =
-            Parcel::all(self.settings, "user_confirmation", &random_word(), &event, self.now.secs());
-        self.changes.parcels.extend(parcels);
+        let messages =
+            QueuedMessage::all(self.settings, "user_confirmation", &random_word(), &event, self.now.secs());
+        self.changes.messages.extend(messages);
         self.changes.alerts.push(alert.clone());
     }
 }
@@ -146,7 +151,7 @@ async fn try_once(
     store.commit(changes.into(), settings, now.secs()).await?;
     let (id, said, by) = (&alert.id, json!(answer.answer), json!(answer.by));
     tracing::info!("confirmation: id=\"{id}\" login={} answer={said} by={by}", Quoted(&login));
-    stores.parcels_due.send_replace(());
+    stores.messages_due.send_replace(());
     Ok(Some((alert, reception)))
 }
 

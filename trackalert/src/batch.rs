@@ -11,8 +11,8 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use crate::account::{Account, DAY, Kind, SITE_PERIOD, Sighting, State};
 use crate::alert::{Alert, Attempt, Confirmation};
 use crate::evidence::{Evidence, Surroundings};
-use crate::parcel::Parcel;
 use crate::policy::{Policy, Verdict};
+use crate::queued_message::QueuedMessage;
 use crate::settings::Tracking;
 use crate::store::{Changes, Entry, Loaded, Mark, Wanted};
 
@@ -69,15 +69,15 @@ impl Seen<'_> {
 
 fn raise(alert: Alert, account: &mut Account, settings: &Tracking, changes: &mut Changes) {
     let now = Timestamp::now();
-    changes.parcels.extend(Parcel::all(settings, "alert", &alert.id, &alert.to_event(), now.secs()));
+    changes.messages.extend(QueuedMessage::all(settings, "alert", &alert.id, &alert.to_event(), now.secs()));
     if alert.finding.holds {
         account.settle(&alert.id, false);
         account.open_incident(alert.attempt.t as u64, now.secs_f64(), Some(&alert.id));
-        let order = json!({
+        let request = json!({
             "login": alert.login, "at": now.secs_f64(), "since": alert.attempt.t, "ip": alert.attempt.remote,
             "by": "its score", "reason": format!("alert {}", alert.id),
         });
-        changes.parcels.extend(Parcel::for_wforce(settings, "holdAccount", order, now.secs()));
+        changes.messages.extend(QueuedMessage::for_wforce(settings, "holdAccount", request, now.secs()));
     }
     changes.alerts.push(alert);
 }
@@ -184,8 +184,13 @@ impl<'a> Batch<'a> {
         }
         let network = account.find(Kind::Network, &sighting.network);
         if !is_trusted && past.is_none() && network.is_none_or(|network| network.state != State::Familiar) {
-            let order = json!({ "login": lt.login, "ip": lt.remote, "since": lt.t.secs_f64() });
-            self.changes.parcels.extend(Parcel::for_wforce(self.settings, "distrustLogin", order, self.now));
+            let request = json!({ "login": lt.login, "ip": lt.remote, "since": lt.t.secs_f64() });
+            self.changes.messages.extend(QueuedMessage::for_wforce(
+                self.settings,
+                "distrustLogin",
+                request,
+                self.now,
+            ));
         }
         account.expires = self.now + self.settings.memory_secs();
         self.changed_accounts.insert(name);

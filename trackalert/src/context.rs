@@ -41,7 +41,7 @@ pub(crate) struct Stores {
     /// Answers go to the history one at a time, so that the newest stays.
     pub history_turn: Mutex<()>,
     /// Wakes the couriers.
-    pub parcels_due: watch::Sender<()>,
+    pub messages_due: watch::Sender<()>,
 }
 
 fn open_embedded(folder: &StateDir) -> Result<Embedded, String> {
@@ -86,7 +86,7 @@ impl Stores {
             store,
             history: search.transpose()?.map(History),
             is_in_memory: folder.is_none() && tracking.redis.target().is_none(),
-            parcels_due: Default::default(),
+            messages_due: Default::default(),
             turn: Default::default(),
             history_turn: Default::default(),
         })

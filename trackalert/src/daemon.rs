@@ -21,7 +21,7 @@ use crate::desk::Desk;
 use crate::feed::Feed;
 use crate::intake::Intake;
 use crate::metrics::TrackerMetrics;
-use crate::parcel::CHANNELS;
+use crate::queued_message::CHANNELS;
 use crate::settings::Settings;
 use crate::shutdown::{Shutdown, Stage};
 use crate::tools::Tool;
@@ -222,7 +222,7 @@ impl Daemon for Trackalert {
         let saved = spool::save(&self.intake, started.folder.as_deref());
         self.shutdown.enter(Stage::Sending);
         if let Some(stores) = &started.desk.context.stores {
-            stores.parcels_due.send_replace(());
+            stores.messages_due.send_replace(());
         }
         let tasks = futures_util::future::join_all(std::mem::take(&mut *self.tasks.lock()));
         let _ = tokio::join!(tokio::time::timeout(LAST_SENDS, tasks), self.toolkit.stop());

@@ -1,7 +1,7 @@
 use prometheus::{IntCounter, IntCounterVec, IntGauge};
 use wforce_service::Metrics;
 
-use crate::parcel::CHANNELS;
+use crate::queued_message::CHANNELS;
 
 #[derive(Clone)]
 pub(crate) struct TrackerMetrics {

@@ -23,8 +23,8 @@ use crate::batch::{account_name, subscriber};
 use crate::context::Stores;
 use crate::delivery::wforce;
 use crate::desk::Desk;
-use crate::parcel::{Parcel, Recipient};
 use crate::policy::Policy;
+use crate::queued_message::{QueuedMessage, Recipient};
 use crate::store::{Mark, Wanted};
 
 const LINK_HOURS: u64 = 8;
@@ -139,7 +139,7 @@ impl Recoveries {
         }
         let _alone = self.issuing.lock().await;
         let Some(mark) = free_mark(stores, &address, now).await? else { return Ok(()) };
-        let parcel = Parcel {
+        let message = QueuedMessage {
             id: random_word(),
             to: Recipient::Recovery,
             address: Some(address),
@@ -152,11 +152,11 @@ impl Recoveries {
             if account.recovery.as_ref().is_none_or(|link| link.expires <= now) {
                 account.recovery =
                     Some(RecoveryLink { secret_hash: ticket.hash(), expires: now + LINK_HOURS * 3600 });
-                (changes.marks, changes.parcels) = (vec![mark], vec![parcel.clone()]);
+                (changes.marks, changes.messages) = (vec![mark], vec![message.clone()]);
             }
         });
         issuing.await.map_err(|error| error.to_string())?;
-        stores.parcels_due.send_replace(());
+        stores.messages_due.send_replace(());
         Ok(())
     }
 
@@ -183,11 +183,11 @@ impl Recoveries {
             return Ok(Redeemed::Invalid);
         };
 
-        let order = json!({
+        let request = json!({
             "login": ticket.login, "ip": client, "passes_hold": options.passes_holds, "by": "a recovery link",
         });
         let http = self.desk.describer.toolkit.webhooks.client(&running.settings.toolkit.webhooks.tls);
-        match wforce::call(&http, access, "vouch", &order).await {
+        match wforce::call(&http, access, "vouch", &request).await {
             Ok((_, answer)) => {
                 tracing::info!("recovery: login={} remote=\"{client}\"", Quoted(&ticket.login));
                 let is_let_in = answer["verdict"]["status"].as_i64().is_some_and(|status| status >= 0);

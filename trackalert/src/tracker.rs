@@ -154,8 +154,8 @@ impl Tracker {
         for alert in &judged.changes.alerts {
             self.announce(alert);
         }
-        if !judged.changes.parcels.is_empty() {
-            stores.parcels_due.send_replace(());
+        if !judged.changes.messages.is_empty() {
+            stores.messages_due.send_replace(());
         }
         Ok(judged.repeats.clone())
     }

@@ -147,13 +147,13 @@ impl Daemon for Node {
         let refused_classes = Arc::new(RefusedClasses::new(metrics));
         let activity = Arc::new(Activity::new(metrics, refused_classes.clone()));
         let outlets = Arc::new(Outlets {
+            history: History::new(activity.failures.clone()),
             activity,
             events,
-            history: History::new(),
             services: Default::default(),
             sinks: Sinks::new(metrics).into(),
             toolkit: toolkit.clone(),
-            witnessed: Witnessed::new(),
+            witnessed: Witnessed::new(Timestamp::now()),
         });
         let feeds = Arc::new(Feeds::new(metrics));
         Arc::new(Self {
@@ -247,7 +247,7 @@ impl Daemon for Node {
             self.load_state(folder, settings)?;
         }
         self.redis.start(settings).await;
-        renaming::respell(settings, &self.lists);
+        renaming::rename_keys(settings, &self.lists);
         self.start_mesh(settings)?;
         self.start_timers()?;
         if let Some(cluster) = self.cluster.get() {

@@ -5,8 +5,8 @@ import { setClock } from "./time.js";
 /** @import { Answers, Import, Role, Session } from "./types.js" */
 
 const STORED = "wforce-credentials";
-const PATIENCE_MS = 60_000;
-const UPLOAD_PATIENCE_MS = 600_000;
+const TIMEOUT_MS = 60_000;
+const UPLOAD_TIMEOUT_MS = 600_000;
 const ROLES = ["client", "portal", "viewer", "helpdesk", "admin"];
 const READS = /^(get|export|whoami|overview|cluster|lookup|searchList)/;
 
@@ -51,7 +51,7 @@ async function send(path, body) {
     // Otherwise a 401 opens the browser's own password dialog.
     credentials: "omit",
     cache: "no-store",
-    signal: AbortSignal.timeout(isFile ? UPLOAD_PATIENCE_MS : PATIENCE_MS),
+    signal: AbortSignal.timeout(isFile ? UPLOAD_TIMEOUT_MS : TIMEOUT_MS),
   }).catch(() => {
     throw new Failure("wforce does not answer.", 0, path);
   });

@@ -21,7 +21,7 @@ import { button, empty, hint, notice, silentNodes } from "./widgets.js";
 /** @import { Account, Hold, Lookup, Spellings } from "./types.js" */
 
 /** The account's history comes through trackalert. If that hangs, the summary waits no longer than this. */
-const PATIENCE_MS = 2000;
+const TIMEOUT_MS = 2000;
 
 /** @type {(found: Lookup) => Hold | null} Misses a hold behind a list entry, but needs no trackalert. */
 function holdIn({ verdicts }) {
@@ -74,7 +74,7 @@ export function loginPage(frame, typed) {
   return async () => {
     const asking = post("getAccount", { login: typed });
     /** @type {Promise<null>} */
-    const givingUp = new Promise((resolve) => setTimeout(resolve, PATIENCE_MS, null));
+    const givingUp = new Promise((resolve) => setTimeout(resolve, TIMEOUT_MS, null));
     const [found, account] =
       await Promise.all([post("lookup", { login: typed }), Promise.race([asking.catch(() => null), givingUp])]);
     const login = found.login ?? typed;

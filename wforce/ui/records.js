@@ -5,7 +5,7 @@ import { addressLink, href, loginLink } from "./links.js";
 import { outcomeBadge } from "./summary.js";
 import { number } from "./time.js";
 import { badge, card, deadline, empty, hint, table, time } from "./widgets.js";
-import { KINDS, LISTS, fieldInWords, isCount, reasonInWords, ruleInWords } from "./words.js";
+import { KINDS, LISTS, fieldInWords, reasonInWords, ruleInWords } from "./words.js";
 
 /** @import { Lookup } from "./types.js" */
 
@@ -35,7 +35,7 @@ export function decisionsCard({ decisions }) {
 export function countsCard({ counts }) {
   // The subject's own key is shorter than those of its pairs.
   const rows = counts.toSorted((a, b) => a.key.length - b.key.length).flatMap(({ db, key, fields }) => {
-    const items = Object.entries(fields).filter(([name, count]) => count !== 0 && isCount(name)).map(([name, count]) =>
+    const items = Object.entries(fields).filter(([, count]) => count !== 0).map(([name, count]) =>
       el("li", { title: name }, foreign(fieldInWords(name)), " ", el("strong", {}, number(count))));
     return items.length > 0 ? [[foreign(key), foreign(db), el("ul", { class: "counts" }, items)]] : [];
   });

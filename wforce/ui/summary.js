@@ -72,7 +72,7 @@ function names(found, verdicts) {
 /** @type {(found: Lookup) => boolean} Only a list entry is sure to hold in places that were not tried. */
 const isTotal = ({ verdicts }) => verdicts.every(({ status, attrs }) => status < 0 && attrs.expiration);
 
-/** @type {(found: Lookup) => boolean} A trial in which the policy fails gives no verdict. */
+/** @type {(found: Lookup) => boolean} A dry run in which the policy fails gives no verdict. */
 export const isUndecided = (found) => found.verdicts.every((verdict) => !verdict.is_general);
 
 /** @type {(found: Lookup, worst: Verdict[]) => string} */
@@ -88,7 +88,7 @@ function headline(found, worst) {
   return `${outcome} ${isLogin ? "at" : "for"} ${count}`;
 }
 
-/** @type {(found: Lookup) => Child} What really happened last, which a trial may not be able to repeat. */
+/** @type {(found: Lookup) => Child} What really happened last, which a dry run may not be able to repeat. */
 function lastDecision({ decisions: [last] }) {
   return last !== undefined && hint(`The last attempt was ${outcomeOf(last.status)} `, time(last.t), ", from ",
     addressLink(last.remote), last.status !== 0 && [": ", foreign(ruleInWords(last.rule) || "no reason given")]);

@@ -83,8 +83,8 @@ impl Resolver {
         builder.build()
     }
 
-    /// Addresses, or names with their final dot. Empty on a miss, and if no answer has come within `patience`.
-    pub async fn ask(&self, question: &Question, retries: u32, patience: Duration) -> Vec<String> {
+    /// Addresses, or names with their final dot. Empty on a miss, and if no answer has come within `timeout`.
+    pub async fn ask(&self, question: &Question, retries: u32, timeout: Duration) -> Vec<String> {
         let attempts = async {
             let mut outcome = Err(String::new());
             for _ in 0..=retries.min(10) {
@@ -97,7 +97,7 @@ impl Resolver {
             outcome
         };
         let outcome =
-            tokio::time::timeout(patience, attempts).await.unwrap_or(Err(NetError::Timeout.to_string()));
+            tokio::time::timeout(timeout, attempts).await.unwrap_or(Err(NetError::Timeout.to_string()));
         match &outcome {
             Ok(_) => {
                 self.failures_in_a_row.store(0, Relaxed);

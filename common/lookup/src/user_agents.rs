@@ -11,16 +11,15 @@ pub(crate) struct UserAgents(Extractor<'static>);
 
 impl UserAgents {
     fn parse(yaml: &str) -> Result<Self, String> {
-        let regexes: Regexes<'static> =
-            serde_norway::from_str(yaml.trim_start_matches('\u{feff}')).map_err(|error| error.to_string())?;
+        let regexes: Regexes<'static> = serde_norway::from_str(yaml).map_err(|error| error.to_string())?;
         regexes.try_into().map(Self).map_err(|error: ua_parser::Error| error.to_string())
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self, String> {
-        let rules = std::fs::read(path)
-            .map(wforce_model::text::from_file)
+        let rules = std::fs::File::open(path)
+            .and_then(wforce_model::text::read_file)
             .map_err(|error| error.to_string())
-            .and_then(|yaml| Self::parse(&String::from_utf8_lossy(&yaml)));
+            .and_then(|yaml| Self::parse(&yaml));
         rules.map_err(|cause| format!("cannot use the device rules in {}: {cause}", path.display()))
     }
 

@@ -41,7 +41,7 @@ impl Attrs {
 }
 
 /// A JSON object whose values are read on demand. Null counts as missing.
-pub struct Body<'a>(Vec<(Cow<'a, str>, &'a str)>);
+pub struct Body<'a>(Vec<(Cow<'a, [u8]>, &'a str)>);
 
 impl<'a> Body<'a> {
     /// Makes raw bytes fit for [`Body::parse`]: valid UTF-8, with no raw control character in a string.
@@ -53,16 +53,13 @@ impl<'a> Body<'a> {
     }
 
     pub fn parse(text: &'a str) -> Result<Self, BadInput> {
-        if let Some(members) = plain_members(text) {
-            return Ok(Self(members));
-        }
         serde_json::from_str(text)
             .map_err(|error| BadInput(format!("the body must be a JSON object: {error}")))
     }
 
     /// A member's JSON, unless it is missing or null.
     pub fn get(&self, name: &str) -> Option<&'a str> {
-        let (_, value) = self.0.iter().rev().find(|(key, _)| key == name)?;
+        let (_, value) = self.0.iter().rev().find(|(key, _)| **key == *name.as_bytes())?;
         Some(*value).filter(|json| *json != "null")
     }
 
@@ -122,6 +119,7 @@ impl<'a> Body<'a> {
         let Some(json) = self.get(name).filter(|json| *json != "[]") else { return Ok(attrs) };
         let Body(members) = Body::parse(json).map_err(|_| BadInput::field(name, "must be an object"))?;
         for (key, value) in members.into_iter().filter(|(_, value)| *value != "null") {
+            let key = text_of(key);
             if let Some(text) = scalar(value) {
                 attrs.single.push((key.into_owned(), text.into_owned()));
             } else if let Some(texts) = scalars(value) {
@@ -137,38 +135,10 @@ impl<'a> Body<'a> {
     }
 }
 
-/// The usual body, read faster than by serde: no nesting, no numbers and no escapes. `None` for any other.
-fn plain_members(text: &str) -> Option<Vec<(Cow<'_, str>, &str)>> {
-    fn string(text: &str) -> Option<(&str, &str)> {
-        let len = text.strip_prefix('"')?.bytes().position(|byte| byte == b'"')?;
-        text.split_at_checked(len + 2)
-    }
-    fn after(mark: char, text: &str) -> Option<&str> {
-        text.strip_prefix(mark).map(|rest| rest.strip_prefix(' ').unwrap_or(rest))
-    }
-    // No early exit, so that the compiler can look at many bytes at once.
-    if text.bytes().fold(false, |found, byte| found | (byte < 0x20) | (byte == b'\\')) {
-        return None;
-    }
-    let (mut members, mut rest) = (Vec::with_capacity(12), after('{', text)?);
-    loop {
-        let (name, tail) = string(rest)?;
-        let tail = after(':', tail)?;
-        let word =
-            || ["true", "false", "null"].into_iter().find_map(|word| Some((word, tail.strip_prefix(word)?)));
-        let (value, tail) = string(tail).or_else(word)?;
-        members.push((Cow::Borrowed(&name[1..name.len() - 1]), value));
-        if tail == "}" {
-            return Some(members);
-        }
-        rest = after(',', tail)?;
-    }
-}
-
 fn scalar(json: &str) -> Option<Cow<'_, str>> {
     match json.as_bytes().first()? {
         b'{' | b'[' => None,
-        b'"' if json.contains('\\') => serde_json::from_str(json).ok().map(|Text(text)| text),
+        b'"' if json.contains('\\') => serde_json::from_str(json).ok().map(|Bytes(bytes)| text_of(bytes)),
         b'"' => Some(Cow::Borrowed(&json[1..json.len() - 1])),
         _ => Some(Cow::Borrowed(json)),
     }
@@ -195,27 +165,13 @@ fn escape_controls(json: &str) -> String {
 }
 
 /// A string read as bytes, which is how serde_json lets lone surrogates through.
-struct Text<'a>(Cow<'a, str>);
+#[derive(serde::Deserialize)]
+struct Bytes<'a>(#[serde(borrow, with = "serde_bytes")] Cow<'a, [u8]>);
 
-impl<'de> Deserialize<'de> for Text<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Bytes;
-        impl<'de> Visitor<'de> for Bytes {
-            type Value = Text<'de>;
-
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("a string")
-            }
-
-            fn visit_borrowed_bytes<E>(self, bytes: &'de [u8]) -> Result<Self::Value, E> {
-                Ok(Text(repair_utf8(bytes)))
-            }
-
-            fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self::Value, E> {
-                Ok(Text(Cow::Owned(crate::text::clean(bytes.to_vec()))))
-            }
-        }
-        deserializer.deserialize_bytes(Bytes)
+fn text_of(bytes: Cow<'_, [u8]>) -> Cow<'_, str> {
+    match bytes {
+        Cow::Borrowed(bytes) => repair_utf8(bytes),
+        Cow::Owned(bytes) => crate::text::clean(bytes).into(),
     }
 }
 
@@ -231,28 +187,12 @@ impl<'de> Deserialize<'de> for Body<'de> {
 
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
                 let mut members = Vec::with_capacity(12);
-                while let Some((Text(key), value)) = map.next_entry::<_, &RawValue>()? {
+                while let Some((Bytes(key), value)) = map.next_entry::<_, &RawValue>()? {
                     members.push((key, value.get()));
                 }
                 Ok(Body(members))
             }
         }
         deserializer.deserialize_map(Members)
-    }
-}
-
-#[cfg(test)]
-proptest::proptest! {
-    #![proptest_config(proptest::test_runner::Config {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 3000, ..Default::default()
-    })]
-
-    #[test]
-    fn the_quick_way_reads_what_serde_reads(
-        text in r#"\{ ?("[aé:,}]{0,2}": ?("[aé:,}\\]{0,2}"|true|false|nulll?|1)(,|, |,,)?){0,3}\}\}?"#,
-    ) {
-        if let Some(members) = plain_members(&text) {
-            assert_eq!(members, serde_json::from_str::<Body<'_>>(&text).unwrap().0);
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Display, Write};
+use std::io;
 
 const DIGEST_LEN: usize = 33;
 
@@ -29,14 +30,14 @@ pub fn clean(bytes: Vec<u8>) -> String {
     if text.contains('\0') { text.replace('\0', "\u{fffd}") } else { text }
 }
 
-/// A file's content, turned into UTF-8 if it is marked as UTF-16.
-pub fn from_file(bytes: Vec<u8>) -> Vec<u8> {
-    let (units, decode): (_, fn([u8; 2]) -> u16) = match bytes.as_chunks() {
-        ([[0xff, 0xfe], units @ ..], []) => (units, u16::from_le_bytes),
-        ([[0xfe, 0xff], units @ ..], []) => (units, u16::from_be_bytes),
-        _ => return bytes,
-    };
-    String::from_utf16_lossy(&units.iter().copied().map(decode).collect::<Vec<_>>()).into_bytes()
+/// A file's content without its byte-order mark, and in UTF-8 if that mark says UTF-16. Other bytes stay as they are.
+pub fn decode_file(file: impl io::Read) -> impl io::Read {
+    encoding_rs_io::DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file)
+}
+
+/// A text file in UTF-8, or in UTF-16 with a byte-order mark. Any other is an error that says so.
+pub fn read_file(file: impl io::Read) -> io::Result<String> {
+    io::read_to_string(decode_file(file))
 }
 
 /// Shows text on one line: control characters, and those that turn text around, are escaped.

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use wforce_model::Timestamp;
 
 use crate::program::{Program, Script};
-use crate::{Data, Error, Pretence, Settings, docs, raise};
+use crate::{Data, DryRun, Error, Settings, docs, raise};
 
 /// A console command's output is cut here.
 const MAX_OUTPUT: usize = 64 << 20;
@@ -21,8 +21,8 @@ const TIME_TO_DECIDE: Duration = Duration::from_millis(100);
 pub enum Phase {
     /// The configuration's first run. Settings are collected, and effects are put off.
     Load,
-    /// A repeat of the configuration or of a console command in another state. Only Lua's own values change.
-    Echo,
+    /// A repeat of the configuration or of a console command in another state, or a dry run. Only Lua's own values change.
+    Repeat,
     /// A console command's first run.
     Console,
     /// A request.
@@ -46,7 +46,7 @@ pub struct Context<S> {
     pub(crate) deadline: Mutex<Instant>,
     pub(crate) script: Mutex<Option<Arc<Script>>>,
     pub(crate) output: Mutex<String>,
-    pub(crate) pretence: Mutex<Option<Arc<Pretence>>>,
+    pub(crate) dry_run: Mutex<Option<Arc<DryRun>>>,
     interruption: Mutex<Option<Interruption>>,
     interrupted: AtomicBool,
 }
@@ -55,12 +55,12 @@ impl<S: Settings> Context<S> {
     pub(crate) fn new(program: Arc<Program<S>>) -> Self {
         Self {
             program,
-            phase: AtomicU8::new(Phase::Echo as u8),
+            phase: AtomicU8::new(Phase::Repeat as u8),
             now: 0.into(),
             deadline: Instant::now().into(),
             script: Mutex::default(),
             output: Mutex::default(),
-            pretence: Mutex::default(),
+            dry_run: Mutex::default(),
             interruption: Mutex::default(),
             interrupted: false.into(),
         }
@@ -86,7 +86,7 @@ impl<S: Settings> Context<S> {
     }
 
     pub fn phase(&self) -> Phase {
-        [Phase::Load, Phase::Echo, Phase::Console, Phase::Serve, Phase::Peek]
+        [Phase::Load, Phase::Repeat, Phase::Console, Phase::Serve, Phase::Peek]
             [usize::from(self.phase.load(Relaxed))]
     }
 
@@ -97,15 +97,15 @@ impl<S: Settings> Context<S> {
 
     /// How long a wait for the network may take and still leave the policy time to decide without its result.
     /// `None` if the network is not to be used.
-    pub fn patience(&self) -> Option<Duration> {
-        self.pretence().inspect(|pretence| pretence.note_skipped_request());
-        self.time_for_waiting().filter(|_| self.phase() != Phase::Echo)
+    pub fn network_timeout(&self) -> Option<Duration> {
+        self.dry_run().inspect(|dry_run| dry_run.note_skipped_request());
+        self.time_for_waiting().filter(|_| self.phase() != Phase::Repeat)
     }
 
-    /// The same for a request that is sure to change nothing, which a pretended request may therefore make.
-    pub fn patience_for_reading(&self) -> Option<Duration> {
+    /// The same for a request that is sure to change nothing, which a dry run may therefore make.
+    pub fn read_timeout(&self) -> Option<Duration> {
         let may_read =
-            self.phase() != Phase::Echo || self.pretence().is_some_and(|pretence| pretence.may_read);
+            self.phase() != Phase::Repeat || self.dry_run().is_some_and(|dry_run| dry_run.may_read);
         self.time_for_waiting().filter(|_| may_read)
     }
 
@@ -114,9 +114,9 @@ impl<S: Settings> Context<S> {
         (!self.program.environment.is_offline).then_some(time)
     }
 
-    /// `None` unless the request is only pretended.
-    pub fn pretence(&self) -> Option<Arc<Pretence>> {
-        if self.phase() == Phase::Echo { self.pretence.lock().clone() } else { None }
+    /// `None` unless the request is a dry run.
+    pub fn dry_run(&self) -> Option<Arc<DryRun>> {
+        if self.phase() == Phase::Repeat { self.dry_run.lock().clone() } else { None }
     }
 
     pub fn settings<T>(&self, look: impl FnOnce(&S) -> T) -> T {
@@ -126,7 +126,7 @@ impl<S: Settings> Context<S> {
     /// Changes the settings. On a running daemon the change takes effect at once, or fails whole.
     pub fn configure(&self, change: impl FnOnce(&mut S) -> mlua::Result<()>) -> mlua::Result<()> {
         match self.phase() {
-            Phase::Echo => Ok(()),
+            Phase::Repeat => Ok(()),
             Phase::Peek => self.program.configure(change).or(Ok(())),
             _ => self.program.configure(change),
         }
@@ -136,7 +136,7 @@ impl<S: Settings> Context<S> {
     pub fn effect(&self, effect: impl FnOnce() + Send + 'static) {
         match self.phase() {
             Phase::Load => self.program.deferred.lock().push(Box::new(effect)),
-            Phase::Echo | Phase::Peek => {}
+            Phase::Repeat | Phase::Peek => {}
             Phase::Console | Phase::Serve => effect(),
         }
     }
@@ -146,7 +146,7 @@ impl<S: Settings> Context<S> {
     pub fn mistake(&self, problem: impl Display) -> mlua::Result<()> {
         match self.phase() {
             Phase::Load | Phase::Console => return Err(raise(problem)),
-            Phase::Echo | Phase::Peek => {}
+            Phase::Repeat | Phase::Peek => {}
             Phase::Serve => {
                 let environment = &self.program.environment;
                 environment.mistakes.inc();
@@ -173,17 +173,17 @@ impl<S: Settings> Context<S> {
         docs::help(&self.program.environment.docs, name)
     }
 
-    /// Blocks on `wait` for a caller that cannot yield. A script's first run records the result for its echoes.
+    /// Blocks on `wait` for a caller that cannot yield. A script's first run records the result for its repeats.
     pub(crate) fn block_on(&self, request: String, wait: Wait) -> mlua::Result<Vec<Data>> {
         let script = self.script.lock().clone();
-        // An echo of no script is a pretended request. Its waits are made, and each decides about the network.
-        if let (Phase::Echo | Phase::Peek, Some(script)) = (self.phase(), &script) {
+        // A dry run has no script. Its waits are made, and each decides about the network.
+        if let (Phase::Repeat | Phase::Peek, Some(script)) = (self.phase(), &script) {
             return Ok(script.recording.lock().get(&request).cloned().unwrap_or_default());
         }
         let (sender, receiver) = std::sync::mpsc::channel();
         let task = self.program.environment.outside.spawn(async move { sender.send(wait.await) });
-        let patience = self.deadline.lock().saturating_duration_since(Instant::now());
-        let Ok(result) = receiver.recv_timeout(patience) else {
+        let timeout = self.deadline.lock().saturating_duration_since(Instant::now());
+        let Ok(result) = receiver.recv_timeout(timeout) else {
             task.abort();
             self.interrupt(Interruption::Failed(Error::Deadline { place: None }));
             return Err(raise("the deadline has passed"));

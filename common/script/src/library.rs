@@ -115,7 +115,7 @@ impl<S: Settings> Library<S> {
     }
 
     /// A function that waits for something outside. The request yields meanwhile, if it can.
-    /// Nothing may happen before the future is polled, as an echo drops it unpolled.
+    /// Nothing may happen before the future is polled, as a repeat drops it unpolled.
     pub fn waiting<A, F>(
         &mut self,
         signature: &str,

@@ -12,7 +12,7 @@ use wforce_model::Timestamp;
 use wforce_supervision::Throttle;
 
 use crate::state::{State, Step};
-use crate::{Error, Library, Phase, Pretence, Program, Settings, Source};
+use crate::{DryRun, Error, Library, Phase, Program, Settings, Source};
 
 pub const MAX_STATES: usize = 256;
 
@@ -87,7 +87,7 @@ impl<S: Settings> Pool<S> {
     }
 
     fn build(&self) -> Result<(), Error> {
-        self.admit(State::configured(&self.library, &self.program, Phase::Echo).map(Box::new))
+        self.admit(State::configured(&self.library, &self.program, Phase::Repeat).map(Box::new))
     }
 
     /// Runs the console commands that a state has missed, and makes it available. Blocks.
@@ -197,15 +197,10 @@ impl<S: Settings> Lease<'_, S> {
         self.state.as_mut().expect("a lease has its state until it is dropped")
     }
 
-    /// Later calls run at this time, and as echoes: they write nothing, and look-ups on the network find nothing.
-    pub fn pretend(&mut self, now: Timestamp) {
-        self.pretend_as(now, Arc::default());
-    }
-
-    /// The same, with what `pretence` allows. It learns what was left out.
-    pub fn pretend_as(&mut self, now: Timestamp, pretence: Arc<Pretence>) {
-        (self.phase, self.now) = (Phase::Echo, now);
-        *self.state().context.pretence.lock() = Some(pretence);
+    /// Later calls run at this time and write nothing. `dry_run` says what they may read, and learns what they left out.
+    pub fn make_dry_run(&mut self, now: Timestamp, dry_run: Arc<DryRun>) {
+        (self.phase, self.now) = (Phase::Repeat, now);
+        *self.state().context.dry_run.lock() = Some(dry_run);
     }
 
     /// Calls the function that glue code has put in `host.entries` under this name.
@@ -235,8 +230,8 @@ impl<S: Settings> Lease<'_, S> {
 
 impl<S: Settings> Drop for Lease<'_, S> {
     fn drop(&mut self) {
-        if self.phase == Phase::Echo {
-            *self.state().context.pretence.lock() = None;
+        if self.phase == Phase::Repeat {
+            *self.state().context.dry_run.lock() = None;
         }
         match self.state.take() {
             Some(state) if !state.is_spoiled => self.pool.give_back(state),

@@ -1,6 +1,7 @@
 //! Reads Lua files as editors really save them.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -25,7 +26,7 @@ impl Source {
 
 /// A first line that starts with `#` becomes a comment. Configuration managers write one, and Lua 5.1 skips it.
 pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let text = wforce_model::text::from_file(std::fs::read(path)?);
-    let start = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-    Ok(if start.starts_with(b"#") { [b"--", start].concat() } else { text })
+    let mut text = Vec::new();
+    wforce_model::text::decode_file(File::open(path)?).read_to_end(&mut text)?;
+    Ok(if text.starts_with(b"#") { [b"--", &text[..]].concat() } else { text })
 }

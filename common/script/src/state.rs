@@ -116,7 +116,7 @@ impl<S: Settings> State<S> {
             self.commands_run += 1;
             // Any other error has been shown to whoever typed the command.
             if let (Err(error), true) = (
-                self.run_script("command", &command, Phase::Echo, Instant::now() + LOAD_TIMEOUT),
+                self.run_script("command", &command, Phase::Repeat, Instant::now() + LOAD_TIMEOUT),
                 self.is_spoiled,
             ) {
                 return Err(error);

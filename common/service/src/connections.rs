@@ -20,7 +20,7 @@ pub(crate) enum Activity {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Order {
+pub(crate) enum Next {
     Serve,
     /// Answer the request in hand, then close.
     Finish,
@@ -29,7 +29,7 @@ pub(crate) enum Order {
 
 /// In seconds.
 #[derive(Clone, Copy)]
-pub(crate) struct Patience {
+pub(crate) struct Timeouts {
     pub receiving: u32,
     pub idle: u32,
 }
@@ -40,7 +40,7 @@ struct Status {
     /// When the activity began, by the clock of [`Connections`].
     since: AtomicU32,
     is_trusted: AtomicBool,
-    order: AtomicU8,
+    next: AtomicU8,
     waker: AtomicWaker,
 }
 
@@ -49,8 +49,8 @@ impl Status {
         self.activity.load(Relaxed) == activity as u8
     }
 
-    fn give(&self, order: Order) {
-        self.order.fetch_max(order as u8, SeqCst);
+    fn give(&self, next: Next) {
+        self.next.fetch_max(next as u8, SeqCst);
         self.waker.wake();
     }
 }
@@ -87,23 +87,23 @@ impl Connections {
                 let is_spared = since + 2 > now && strangers <= open.len() / 8;
                 (status.is_trusted.load(Relaxed) || is_spared, since, !status.is(Activity::Idle))
             })?;
-            open.remove(&victim)?.give(Order::Close);
+            open.remove(&victim)?.give(Next::Close);
         }
         let status = Arc::new(Status { since: now.into(), ..Status::default() });
         open.insert(Arc::as_ptr(&status).addr(), status.clone());
         Some(Connection { status, all: self.clone() })
     }
 
-    /// Closes connections that have run out of patience. Never returns.
-    pub(crate) async fn watch(self: Arc<Self>, patience: Patience) {
+    /// Closes connections that have timed out. Never returns.
+    pub(crate) async fn watch(self: Arc<Self>, timeouts: Timeouts) {
         loop {
             tokio::time::sleep(Duration::from_secs(1)).await;
             let now = self.clock.fetch_add(1, Relaxed) + 1;
             for status in self.open.lock().values().filter(|status| !status.is(Activity::Working)) {
-                let limit = if status.is(Activity::Idle) { patience.idle } else { patience.receiving };
+                let limit = if status.is(Activity::Idle) { timeouts.idle } else { timeouts.receiving };
                 if now.saturating_sub(status.since.load(Relaxed)) > limit {
                     self.closed_by_us.inc();
-                    status.give(Order::Close);
+                    status.give(Next::Close);
                 }
             }
         }
@@ -113,7 +113,7 @@ impl Connections {
     pub(crate) async fn drain(&self, limit: Duration) {
         let all_closed = async {
             while self.len() > 0 {
-                self.open.lock().values().for_each(|status| status.give(Order::Finish));
+                self.open.lock().values().for_each(|status| status.give(Next::Finish));
                 tokio::time::sleep(Duration::from_millis(5)).await;
             }
         };
@@ -139,17 +139,17 @@ impl Connection {
         self.status.is_trusted.store(true, Relaxed);
     }
 
-    /// `waker` is woken when the order changes.
-    pub(crate) fn order(&self, waker: &Waker) -> Order {
+    /// `waker` is woken when the next changes.
+    pub(crate) fn next(&self, waker: &Waker) -> Next {
         self.status.waker.register(waker);
-        [Order::Serve, Order::Finish, Order::Close][usize::from(self.status.order.load(SeqCst))]
+        [Next::Serve, Next::Finish, Next::Close][usize::from(self.status.next.load(SeqCst))]
     }
 
     /// Runs `work` unless we are told to stop first.
     pub(crate) async fn unless_stopped<T>(&self, work: impl Future<Output = T>) -> Option<T> {
-        let stopped = std::future::poll_fn(|context| match self.order(context.waker()) {
-            Order::Serve => std::task::Poll::Pending,
-            Order::Finish | Order::Close => std::task::Poll::Ready(()),
+        let stopped = std::future::poll_fn(|context| match self.next(context.waker()) {
+            Next::Serve => std::task::Poll::Pending,
+            Next::Finish | Next::Close => std::task::Poll::Ready(()),
         });
         tokio::select! {
             biased;

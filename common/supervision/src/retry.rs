@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use backon::{BackoffBuilder, ExponentialBuilder};
+
 /// Pauses that grow from `shortest` to `longest`, so that a short outage costs little time and a long one few tries.
 #[derive(Clone, Copy, Debug)]
 pub struct Backoff {
@@ -14,10 +16,13 @@ impl Backoff {
         Self { shortest: Duration::from_millis(shortest), longest: Duration::from_millis(longest) }
     }
 
-    /// Doubles with each failure in a row.
+    /// Doubles with each failure in a row. It is cut by up to a half at random, so that nodes do not retry in step.
     pub fn after_failures(self, failures: u32) -> Duration {
-        let doublings = failures.saturating_sub(1).min(u32::BITS - 1);
-        self.shortest.saturating_mul(1 << doublings).min(self.longest)
+        // backon's jitter adds up to as much again.
+        let halves =
+            ExponentialBuilder::new().with_min_delay(self.shortest / 2).with_max_delay(self.longest / 2);
+        let mut pauses = halves.with_jitter().without_max_times().build();
+        pauses.nth(failures.clamp(1, u32::BITS) as usize - 1).unwrap_or(self.longest)
     }
 
     /// For work that is stored with its age, and with no count of its failures.
@@ -34,8 +39,11 @@ mod tests {
 
     #[test]
     fn pauses_double_up_to_the_longest_and_never_overflow() {
-        let pauses = [0, 1, 2, 4, 5, u32::MAX].map(|failures| BACKOFF.after_failures(failures).as_millis());
-        assert_eq!(pauses, [100, 100, 200, 800, 1000, 1000]);
+        for (failures, most) in [(0, 100), (1, 100), (2, 200), (4, 800), (5, 1000), (u32::MAX, 1000)] {
+            let pauses = [(); 20].map(|()| BACKOFF.after_failures(failures).as_millis());
+            assert!(pauses.iter().all(|pause| (most / 2 - 1..=most).contains(pause)), "{pauses:?}");
+            assert!(pauses.iter().any(|pause| *pause != pauses[0]));
+        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use wforce_script::{Data, Library, Phase, Text, raise};
 
 use crate::{Settings, Toolkit};
 
-const COMPILE_PATIENCE: Duration = Duration::from_millis(500);
+const COMPILE_TIMEOUT: Duration = Duration::from_millis(500);
 
 impl Toolkit {
     /// Reads the rules that `-R` names, or those beside the configuration, once.
@@ -34,7 +34,7 @@ impl Toolkit {
     pub async fn describe_device_briefly(self: &Arc<Self>, lt: &mut Login<'_>) {
         let (Some(devices), []) = (self.devices.get(), &lt.device_attrs[..]) else { return };
         let attrs = match devices.describe_now(&lt.protocol, &lt.device_id) {
-            None => Box::pin(self.describe_within(COMPILE_PATIENCE, &lt.protocol, &lt.device_id)).await,
+            None => Box::pin(self.describe_within(COMPILE_TIMEOUT, &lt.protocol, &lt.device_id)).await,
             known => known,
         };
         lt.device_attrs = attrs.map(|attrs| attrs.to_vec()).unwrap_or_default();
@@ -43,13 +43,13 @@ impl Toolkit {
     /// Compiling the rules goes on in a task of its own, however long we can wait.
     async fn describe_within(
         self: &Arc<Self>,
-        patience: Duration,
+        timeout: Duration,
         protocol: &str,
         id: &str,
     ) -> Option<Arc<Pairs>> {
         let (toolkit, protocol, id) = (self.clone(), protocol.to_owned(), id.to_owned());
         let task = tokio::spawn(async move { Some(toolkit.devices.get()?.describe(&protocol, &id).await) });
-        tokio::time::timeout(patience, task).await.ok()?.ok()?
+        tokio::time::timeout(timeout, task).await.ok()?.ok()?
     }
 }
 
@@ -68,10 +68,10 @@ pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Librar
         Ok(quick.load_devices().map_err(raise)?.describe_now(&protocol, &id).map(|attrs| table(&attrs)))
     });
     library.waiting("host.describe_device_later", "", move |context, _, (Text(protocol), Text(id))| {
-        let (toolkit, patience) =
-            (waiting.clone(), context.patience_for_reading().unwrap_or(wforce_service::LONG_TIMEOUT));
+        let (toolkit, timeout) =
+            (waiting.clone(), context.read_timeout().unwrap_or(wforce_service::LONG_TIMEOUT));
         Ok(async move {
-            Vec::from_iter(toolkit.describe_within(patience, &protocol, &id).await.map(|attrs| table(&attrs)))
+            Vec::from_iter(toolkit.describe_within(timeout, &protocol, &id).await.map(|attrs| table(&attrs)))
         })
     });
 }

@@ -30,15 +30,15 @@ impl Toolkit {
         retries: Option<u32>,
     ) -> Result<impl Future<Output = Vec<Data>> + use<S>> {
         let settings = context.settings(|settings| settings.toolkit().resolvers.get(&name).cloned());
-        let (toolkit, patience) = (self.clone(), context.patience_for_reading());
+        let (toolkit, timeout) = (self.clone(), context.read_timeout());
         Ok(async move {
-            let Some((settings, patience)) = settings.zip(patience) else {
+            let Some((settings, timeout)) = settings.zip(timeout) else {
                 return vec![Data::List(Vec::new())];
             };
             toolkit.dns_queries.with_label_values(&[&name]).inc();
             let _timer = toolkit.dns_seconds.with_label_values(&[&name]).start_timer();
             let answers =
-                toolkit.resolver(&name, settings).ask(&question, retries.unwrap_or(0), patience).await;
+                toolkit.resolver(&name, settings).ask(&question, retries.unwrap_or(0), timeout).await;
             vec![Data::List(answers.into_iter().map(Data::from).collect())]
         })
     }

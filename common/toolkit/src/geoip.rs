@@ -39,7 +39,7 @@ impl Databases {
 fn load<S: Settings>(context: &Context<S>, name: Name, path: PathBuf) -> Result<()> {
     let known =
         context.settings(|settings| settings.toolkit().geoip.0.get(&name).map(|(path, _)| path.clone()));
-    if matches!(context.phase(), Phase::Echo | Phase::Peek)
+    if matches!(context.phase(), Phase::Repeat | Phase::Peek)
         || (context.phase() == Phase::Serve && known == Some(path.clone()))
     {
         return Ok(());

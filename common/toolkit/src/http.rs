@@ -56,8 +56,8 @@ fn start<S: Settings>(
 ) -> Result<impl Future<Output = Vec<Data>> + use<S>> {
     let options: Options = crate::options(lua, options)?;
     let timeout = context
-        .patience()
-        .map(|patience| patience.min(Duration::from_millis(options.timeout_ms.unwrap_or(1000))));
+        .network_timeout()
+        .map(|timeout| timeout.min(Duration::from_millis(options.timeout_ms.unwrap_or(1000))));
     let client = context.settings(|settings| toolkit.webhooks.client(&settings.toolkit().webhooks.tls));
     let request = Request { url, body: body.map(Vec::from), options, timeout };
     Ok(async move { send(&client, request).await.map_or_else(Data::failure, |response| vec![response]) })

@@ -143,16 +143,16 @@ impl Links {
         let link = self
             .0
             .get_or_insert_with(&target, || Result::Ok(Arc::new(Link::to(target.clone(), "for Lua"))))?;
-        let patience = if commands.cmd_iter().all(only_reads) {
-            context.patience_for_reading()
+        let timeout = if commands.cmd_iter().all(only_reads) {
+            context.read_timeout()
         } else {
-            context.patience()
+            context.network_timeout()
         };
         Ok(async move {
-            let Some(patience) = patience else { return Data::failure(crate::OFFLINE) };
+            let Some(timeout) = timeout else { return Data::failure(crate::OFFLINE) };
             // In a task of its own, so that the link learns of a time-out even if this request cannot wait for it.
             let attempt = tokio::spawn(async move { link.run(&commands).await });
-            match tokio::time::timeout(patience, attempt).await {
+            match tokio::time::timeout(timeout, attempt).await {
                 Ok(Ok(replies)) => replies.map_or_else(Data::failure, |replies| vec![result(replies)]),
                 _ => Data::failure("no answer before the deadline"),
             }

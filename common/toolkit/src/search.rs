@@ -76,11 +76,11 @@ impl Clients {
 }
 
 async fn answer(
-    patience: Option<Duration>,
+    timeout: Option<Duration>,
     request: impl Future<Output = std::result::Result<Json, wforce_search::Error>>,
 ) -> Vec<Data> {
-    let Some(patience) = patience else { return Data::failure(crate::OFFLINE) };
-    match tokio::time::timeout(patience, request).await {
+    let Some(timeout) = timeout else { return Data::failure(crate::OFFLINE) };
+    match tokio::time::timeout(timeout, request).await {
         Ok(answer) => answer.map_or_else(Data::failure, |json| vec![to_data(json)]),
         Err(_) => Data::failure("no answer before the deadline"),
     }
@@ -104,7 +104,7 @@ pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
         move |context, lua, (client, body): (Table, Value)| {
             let search = searching.get(context, lua, client.raw_get("options")?)?;
             let body = crate::json::to_json(lua, body, 0)?;
-            Ok(answer(context.patience_for_reading(), async move { search.search(&body).await }))
+            Ok(answer(context.read_timeout(), async move { search.search(&body).await }))
         },
     );
     library.waiting(
@@ -117,10 +117,9 @@ pub(crate) fn register<S: Settings>(library: &mut Library<S>) {
                 Value::String(text) => Some(text.as_bytes().to_vec()),
                 table => Some(crate::json::to_json(lua, table, 0)?.to_string().into_bytes()),
             };
-            Ok(answer(
-                context.patience(),
-                async move { search.request(&method, &path, body.as_deref()).await },
-            ))
+            Ok(answer(context.network_timeout(), async move {
+                search.request(&method, &path, body.as_deref()).await
+            }))
         },
     );
 }

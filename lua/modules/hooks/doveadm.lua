@@ -35,14 +35,14 @@ end
 
 ---Returns a function for the setting `on_hold`.
 ---@param options { urls: string[], key: string } `key` is Dovecot's `doveadm_api_key`, in base64.
----@return fun(order: AccountOrder)
+---@return fun(request: AccountRequest)
 function doveadm.kicker(options)
   if type(options.urls) ~= "table" or type(options.key) ~= "string" then error("kicker needs urls and key", 2) end
-  return function(order)
-    if is_pattern(order.login) then error("doveadm would take this login for a pattern", 0) end
+  return function(request)
+    if is_pattern(request.login) then error("doveadm would take this login for a pattern", 0) end
     local problems = {}
     for index, url in ipairs(options.urls) do
-      local problem = kick_at(url, "X-Dovecot-API " .. options.key, order.login)
+      local problem = kick_at(url, "X-Dovecot-API " .. options.key, request.login)
       if problem then problems[#problems + 1] = ("doveadm kick fails at URL %d: %s"):format(index, problem) end
     end
     if #problems > 0 then error(table.concat(problems, "; "), 0) end

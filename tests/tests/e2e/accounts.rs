@@ -371,3 +371,11 @@ fn a_vouch_that_may_not_pass_a_hold_does_not_pass_a_late_one() {
     node.call("holdAccount", json!({ "login": "ann", "at": now - 60.0 }));
     assert!(is_held(&node, "ann", THIEF));
 }
+
+#[test]
+fn a_whitelisted_login_without_a_domain_is_in_the_default_one() {
+    let node = standard("default_domain = 'example.org'");
+    node.console("require('config.wforce_config').loadWhitelists({ login_wl = { 'probe' } })");
+    let flag = |login| node.allow(login, THIEF)["r_attrs"]["whitelisted"] == "1";
+    assert_eq!(["probe", "probe@example.org", "probe@example.net"].map(flag), [true, true, false]);
+}

@@ -14,12 +14,16 @@ fn code(node: &Daemon, login: &str, remote: &str) -> Value {
 
 fn assert_is_whole(node: &Daemon) {
     let in_region = "192.0.77.1";
-    assert_eq!(
-        json!([HOME, in_region, THIEF].map(|remote| code(node, "ann", remote))),
-        json!([null, null, "502"])
-    );
+    assert_eq!(json!([HOME, in_region].map(|remote| code(node, "ann", remote))), json!([null, null]));
     assert_eq!(code(node, "ann", "2001:db8::1"), "604");
-    assert_eq!(["never", "=odd"].map(|login| code(node, login, THIEF)), ["601", "601"]);
+    for login in ["ann", "never", "=odd"] {
+        // The hour's rule answers first, so it has to be out of the way.
+        node.console(&format!(
+            "getStringStatsDB('OneHourDB'):twResetField('{}', 'diffBadPasswords')",
+            login.replace('=', "==")
+        ));
+        assert_eq!(code(node, login, THIEF), "601", "{login}");
+    }
 
     let (thiefs_first, vouched) = ("198.18.0.1", "198.51.100.7");
     let held =

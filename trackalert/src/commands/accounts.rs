@@ -12,7 +12,7 @@ use wforce_model::{BadInput, Body, address};
 use wforce_service::{Done, Failure};
 
 use super::alerts::{other_spelling_in, person_in, to_its_end};
-use super::asking::{Answer, MAX_ROWS, Request, in_time, limit_in, login_in, read, tracking};
+use super::queries::{Answer, MAX_ROWS, Request, in_time, limit_in, login_in, read, tracking};
 use crate::abuse;
 use crate::account::{Account, Action, Kind};
 use crate::alert::{Alert, Attempt};

@@ -10,7 +10,7 @@ use wforce_model::text::{Quoted, truncate};
 use wforce_model::{BadInput, Body};
 use wforce_service::{Done, Failure};
 
-use super::asking::{Answer, MAX_ROWS, Request, in_time, limit_in, read, tracking};
+use super::queries::{Answer, MAX_ROWS, Request, in_time, limit_in, read, tracking};
 use crate::alert::{Alert, Answerer, Confirmation};
 use crate::answers::{self, Reception};
 use crate::batch::account_name;

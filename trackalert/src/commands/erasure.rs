@@ -10,7 +10,7 @@ use wforce_model::BadInput;
 use wforce_model::text::Quoted;
 
 use super::accounts::history_of;
-use super::asking::{Answer, Request, in_time, login_in, read, tracking};
+use super::queries::{Answer, Request, in_time, login_in, read, tracking};
 use crate::batch::account_name;
 use crate::context::Stores;
 use crate::desk::{self, Desk};

@@ -2,8 +2,8 @@
 
 mod accounts;
 mod alerts;
-mod asking;
 mod erasure;
+mod queries;
 mod reports;
 
 use std::sync::Arc;

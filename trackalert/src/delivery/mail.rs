@@ -1,4 +1,4 @@
-//! Sends a parcel by SMTP, as plain text.
+//! Sends a message by SMTP, as plain text.
 
 use lettre::message::Mailbox;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
@@ -10,8 +10,8 @@ use wforce_webhook::Refusal;
 
 use crate::alert::Confirmation;
 use crate::links::Link;
-use crate::parcel::{Parcel, Recipient};
 use crate::policy::{Links, Policy};
+use crate::queued_message::{QueuedMessage, Recipient};
 use crate::settings::{Settings, Tracking};
 use crate::smtp::{Email, transport};
 use crate::store::Store;
@@ -35,13 +35,13 @@ pub(super) async fn send(
     settings: &Tracking,
     email: &Email,
     store: &Store,
-    parcel: &Parcel,
+    message: &QueuedMessage,
 ) -> Result<(), Refusal> {
     let policy = Policy(running);
-    let (recipients, wording) = if parcel.to == Recipient::Owner {
-        let id = parcel.event["id"].as_str().unwrap_or_default();
+    let (recipients, wording) = if message.to == Recipient::Owner {
+        let id = message.event["id"].as_str().unwrap_or_default();
         let alert = store.alert(id.into()).await.map_err(for_now)?;
-        let owner = policy.contact("owner", parcel.login()).await.map_err(for_now)?;
+        let owner = policy.contact("owner", message.login()).await.map_err(for_now)?;
         let Some((alert, (address, language))) = alert.zip(owner) else { return Ok(()) };
         let expires = Timestamp::now().secs() + u64::from(email.link_secs.unwrap_or(LINK_SECS));
         let url = |answer| {
@@ -49,18 +49,18 @@ pub(super) async fn send(
             email.link_url.as_ref().map(|url| link.to_url(url, &alert))
         };
         let links = Links { good: url(Confirmation::Good), bad: url(Confirmation::Bad), recovery: None };
-        (vec![owners_mailbox(&address)?], policy.write("owner_alert", &language, &parcel.event, links).await)
-    } else if parcel.to == Recipient::Recovery {
-        let text = |name: &str| parcel.event[name].as_str().unwrap_or_default();
+        (vec![owners_mailbox(&address)?], policy.write("owner_alert", &language, &message.event, links).await)
+    } else if message.to == Recipient::Recovery {
+        let text = |name: &str| message.event[name].as_str().unwrap_or_default();
         let links = Links { recovery: Some(text("link").into()), ..Links::default() };
-        let mailbox = owners_mailbox(parcel.address.as_deref().unwrap_or_default())?;
-        (vec![mailbox], policy.write(&parcel.name, text("language"), &parcel.event, links).await)
+        let mailbox = owners_mailbox(message.address.as_deref().unwrap_or_default())?;
+        (vec![mailbox], policy.write(&message.name, text("language"), &message.event, links).await)
     } else {
-        let team = settings.team(parcel.is_report()).iter().map(|address| address.0.clone());
+        let team = settings.team(message.is_report()).iter().map(|address| address.0.clone());
         let team = team.filter(|member| {
-            parcel.address.as_deref().is_none_or(|own| own == AsRef::<str>::as_ref(&member.email))
+            message.address.as_deref().is_none_or(|own| own == AsRef::<str>::as_ref(&member.email))
         });
-        (team.collect(), policy.write(&parcel.name, "", &parcel.event, Links::default()).await)
+        (team.collect(), policy.write(&message.name, "", &message.event, Links::default()).await)
     };
     let wording = wording.map_err(for_now)?;
     let message = recipients
@@ -68,7 +68,7 @@ pub(super) async fn send(
         .fold(Message::builder(), |builder, recipient| builder.to(recipient))
         .from(email.from.0.clone())
         .subject(truncate(&wording.title, MAX_SUBJECT).replace(char::is_control, " ").replace("=?", "= ?"))
-        .message_id(Some(format!("<{}@{}>", parcel.id, email.from.0.email.domain())))
+        .message_id(Some(format!("<{}@{}>", message.id, email.from.0.email.domain())))
         .raw_header(HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),
             "auto-generated".into(),

@@ -14,7 +14,7 @@ use wforce_toolkit::Toolkit;
 use wforce_webhook::{Delivery, Refusal};
 
 use crate::context::Context;
-use crate::parcel::{GIVE_UP_AFTER, Parcel, Recipient};
+use crate::queued_message::{GIVE_UP_AFTER, QueuedMessage, Recipient};
 use crate::shutdown::Shutdown;
 use crate::store::Store;
 
@@ -35,37 +35,38 @@ impl Courier {
     /// Ends when the daemon stops and nothing is due.
     pub(crate) async fn run(self, channel: &'static str) {
         let Some(stores) = &self.context.stores else { return };
-        let (outage, mut due) = (Outage::of(format!("sending by {channel}")), stores.parcels_due.subscribe());
+        let (outage, mut due) =
+            (Outage::of(format!("sending by {channel}")), stores.messages_due.subscribe());
         loop {
             due.mark_unchanged();
             let is_last = self.shutdown.has_finished_reports();
-            let parcels = stores
+            let messages = stores
                 .store
-                .take_parcels(channel, Timestamp::now().secs(), AT_ONCE)
+                .take_messages(channel, Timestamp::now().secs(), AT_ONCE)
                 .await
                 .unwrap_or_default();
-            if parcels.is_empty() && is_last {
+            if messages.is_empty() && is_last {
                 return;
-            } else if parcels.is_empty() {
-                // Another trackalert's parcels, and retries, fall due unannounced.
+            } else if messages.is_empty() {
+                // Another trackalert's messages, and retries, fall due unannounced.
                 let _ = tokio::time::timeout(Duration::from_secs(1), due.changed()).await;
             }
-            join_all(parcels.into_iter().map(|parcel| self.deliver(&stores.store, parcel, &outage))).await;
+            join_all(messages.into_iter().map(|message| self.deliver(&stores.store, message, &outage))).await;
         }
     }
 
-    async fn deliver(&self, store: &Store, parcel: Parcel, outage: &Outage) {
-        let outcome = tokio::time::timeout(ATTEMPT_LIMIT, self.attempt(store, &parcel)).await;
+    async fn deliver(&self, store: &Store, message: QueuedMessage, outage: &Outage) {
+        let outcome = tokio::time::timeout(ATTEMPT_LIMIT, self.attempt(store, &message)).await;
         let outcome = outcome.unwrap_or_else(|_| Err(Refusal::ForNow("it takes too long".into())));
         let now = Timestamp::now().secs();
-        let (age, channel) = (now.saturating_sub(parcel.created), parcel.to.channel());
+        let (age, channel) = (now.saturating_sub(message.created), message.to.channel());
         let (status, due) = match outcome {
             Ok(()) => {
                 outage.worked();
                 ("ok", None)
             }
             Err(why) if matches!(why, Refusal::ForGood(_)) || age > GIVE_UP_AFTER => {
-                tracing::error!("the {} {} is not sent by {channel}: {why}", parcel.name, parcel.id);
+                tracing::error!("the {} {} is not sent by {channel}: {why}", message.name, message.id);
                 ("dropped", None)
             }
             Err(why) => {
@@ -74,35 +75,35 @@ impl Courier {
             }
         };
         self.deliveries.with_label_values(&[channel, status]).inc();
-        // If this fails the parcel comes again, under the same id.
-        let _ = store.settle_parcel(parcel, due).await;
+        // If this fails the message comes again, under the same id.
+        let _ = store.settle_message(message, due).await;
     }
 
-    async fn attempt(&self, store: &Store, parcel: &Parcel) -> Result<(), Refusal> {
+    async fn attempt(&self, store: &Store, message: &QueuedMessage) -> Result<(), Refusal> {
         let running = self.context.running();
         let unconfigured = || Refusal::ForGood("that is no longer configured".into());
         let settings = running.settings.tracking.as_ref().ok_or_else(unconfigured)?;
         let hooks = &running.settings.toolkit.webhooks;
-        if parcel.to == Recipient::Wforce {
+        if message.to == Recipient::Wforce {
             let access = settings.wforce.as_ref().ok_or_else(unconfigured)?;
             return wforce::send(
                 &self.toolkit.webhooks.client(&hooks.tls),
                 access,
-                &parcel.name,
-                &parcel.event,
+                &message.name,
+                &message.event,
             )
             .await;
-        } else if parcel.to != Recipient::Webhook {
+        } else if message.to != Recipient::Webhook {
             let email = settings.alerts.email.as_ref().ok_or_else(unconfigured)?;
-            return mail::send(&running, settings, email, store, parcel).await;
+            return mail::send(&running, settings, email, store, message).await;
         }
-        let endpoint = settings.webhook(parcel.is_report()).ok_or_else(unconfigured)?;
+        let endpoint = settings.webhook(message.is_report()).ok_or_else(unconfigured)?;
         let delivery = Delivery {
-            event: parcel.name.clone(),
-            id: parcel.id.clone(),
-            body: parcel.event.to_string().into(),
+            event: message.name.clone(),
+            id: message.id.clone(),
+            body: message.event.to_string().into(),
         };
-        let hook_id = 1 + usize::from(parcel.is_report());
+        let hook_id = 1 + usize::from(message.is_report());
         endpoint.send(&self.toolkit.webhooks.client(&hooks.tls), hook_id, &delivery, hooks.timeout).await
     }
 }

@@ -1,4 +1,4 @@
-//! Gives wforce an order about an account.
+//! Sends wforce a request about an account.
 
 use std::time::Duration;
 

@@ -16,7 +16,7 @@ use crate::recovery::{Recoveries, Redeemed, Ticket};
 use crate::settings::Settings;
 
 const MAX_FORM: usize = 2048;
-const FORM_PATIENCE: Duration = Duration::from_secs(10);
+const FORM_TIMEOUT: Duration = Duration::from_secs(10);
 
 fn language_of(headers: &HeaderMap) -> &str {
     let wanted = headers.get(ACCEPT_LANGUAGE).and_then(|value| value.to_str().ok()).unwrap_or("");
@@ -24,7 +24,7 @@ fn language_of(headers: &HeaderMap) -> &str {
 }
 
 async fn login_in(form: Body) -> Option<String> {
-    let form = tokio::time::timeout(FORM_PATIENCE, to_bytes(form, MAX_FORM)).await.ok()?.ok()?;
+    let form = tokio::time::timeout(FORM_TIMEOUT, to_bytes(form, MAX_FORM)).await.ok()?.ok()?;
     let (_, login) = form_urlencoded::parse(&form).find(|(name, _)| name == "login")?;
     Some(login.trim().to_owned()).filter(|login| !login.is_empty() && !login.contains(char::is_control))
 }

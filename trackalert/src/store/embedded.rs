@@ -14,12 +14,12 @@ use tokio::sync::Mutex;
 use super::embedded_entries as entries;
 use super::logins::{self, Alike};
 use super::records::{
-    AlertRange, Changes, Entry, Error, LEASE, Loaded, MAX_PARCELS, MAX_VICTIMS, Removed, Result, Wanted,
+    AlertRange, Changes, Entry, Error, LEASE, Loaded, MAX_MESSAGES, MAX_VICTIMS, Removed, Result, Wanted,
     decode, decode_account, encode,
 };
 use crate::account::{DAY, SITE_PERIOD};
 use crate::alert::{Alert, Attempt};
-use crate::parcel::Parcel;
+use crate::queued_message::QueuedMessage;
 use crate::settings::{FAILURE_HOURS, Tracking};
 
 const VERSION: u32 = 3;
@@ -208,8 +208,8 @@ impl Embedded {
                 let values = (&alert.id, &alert.login, alert.attempt.t, encode(alert));
                 run(db, "REPLACE INTO alerts VALUES (?, ?, ?, ?)", values)?;
             }
-            for parcel in &changes.parcels {
-                let values = (&parcel.id, parcel.to.channel(), parcel.login(), now, encode(parcel));
+            for message in &changes.messages {
+                let values = (&message.id, message.to.channel(), message.login(), now, encode(message));
                 run(db, "REPLACE INTO parcels VALUES (?, ?, ?, ?, ?)", values)?;
             }
             Ok(())
@@ -285,21 +285,21 @@ impl Embedded {
         self.with(|db| Ok(db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)).await.map(|()| removed)
     }
 
-    pub(super) async fn take_parcels(
+    pub(super) async fn take_messages(
         &self,
         channel: &'static str,
         now: u64,
         limit: u32,
-    ) -> Result<Vec<Parcel>> {
+    ) -> Result<Vec<QueuedMessage>> {
         let sql = "UPDATE parcels SET due = ?1 + ?2 WHERE id IN
             (SELECT id FROM parcels WHERE channel = ?3 AND due <= ?1 ORDER BY due LIMIT ?4) RETURNING record";
         self.with(move |db| records(db, sql, (now, LEASE, channel, limit))).await
     }
 
-    pub(super) async fn settle_parcel(&self, parcel: Parcel, due: Option<u64>) -> Result<()> {
+    pub(super) async fn settle_message(&self, message: QueuedMessage, due: Option<u64>) -> Result<()> {
         self.with(move |db| match due {
-            Some(due) => run(db, "UPDATE parcels SET due = ? WHERE id = ?", (due, parcel.id)),
-            None => run(db, "DELETE FROM parcels WHERE id = ?", [parcel.id]),
+            Some(due) => run(db, "UPDATE parcels SET due = ? WHERE id = ?", (due, message.id)),
+            None => run(db, "DELETE FROM parcels WHERE id = ?", [message.id]),
         })
         .await
         .map(drop)
@@ -331,7 +331,7 @@ impl Embedded {
         self.sweep("logins", "login", "last", oldest).await?;
         self.sweep("victims", "address", "t", now - DAY).await?;
         let sql = "DELETE FROM parcels WHERE id IN (SELECT id FROM parcels ORDER BY due LIMIT -1 OFFSET ?)";
-        self.with(|db| Ok(run(db, sql, [MAX_PARCELS])? as u64)).await
+        self.with(|db| Ok(run(db, sql, [MAX_MESSAGES])? as u64)).await
     }
 
     /// Walks a table in the order of `key`, for want of an index on `column`, which would slow every report.

@@ -20,7 +20,7 @@ pub(crate) use self::redis::Redis;
 pub(crate) use self::salvage::{Salvaged, back_up, salvage};
 use crate::account::Account;
 use crate::alert::{Alert, Attempt};
-use crate::parcel::Parcel;
+use crate::queued_message::QueuedMessage;
 use crate::settings::Tracking;
 
 pub(crate) enum Store {
@@ -59,11 +59,11 @@ either_store! {
     /// Addresses and their failures in these hours, most first.
     fn failures(hours: std::ops::RangeInclusive<u64>, limit: u32) -> Vec<(String, u64)>;
     fn erase(login: String) -> Removed;
-    /// Parcels of one channel that are due. Nobody else gets them for a minute.
-    fn take_parcels(channel: &'static str, now: u64, limit: u32) -> Vec<Parcel>;
-    /// With no time, the parcel is done with.
-    fn settle_parcel(parcel: Parcel, due: Option<u64>) -> ();
-    /// Removes what is past its time. Returns how many parcels were dropped as too many.
+    /// Messages of one channel that are due. Nobody else gets them for a minute.
+    fn take_messages(channel: &'static str, now: u64, limit: u32) -> Vec<QueuedMessage>;
+    /// With no time, the message is done with.
+    fn settle_message(message: QueuedMessage, due: Option<u64>) -> ();
+    /// Removes what is past its time. Returns how many messages were dropped as too many.
     fn clean(settings: &Tracking, now: u64) -> u64;
 }
 

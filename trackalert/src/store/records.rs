@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::account::Account;
 use crate::alert::{Alert, Attempt};
-use crate::parcel::Parcel;
+use crate::queued_message::QueuedMessage;
 
 /// An address's victims are counted up to here.
 pub(super) const MAX_VICTIMS: u32 = 200;
 /// The most messages that wait for delivery. Past that the ones that are due last go.
-pub(super) const MAX_PARCELS: u32 = 100_000;
-/// A parcel that was taken and never settled is due again after this many seconds.
+pub(super) const MAX_MESSAGES: u32 = 100_000;
+/// A message that was taken and never settled is due again after this many seconds.
 pub(super) const LEASE: u64 = 60;
 
 #[derive(Debug, thiserror::Error)]
@@ -104,7 +104,7 @@ pub(crate) struct Changes {
     pub attempts: Vec<(String, Attempt)>,
     pub entries: Vec<Entry>,
     pub alerts: Vec<Alert>,
-    pub parcels: Vec<Parcel>,
+    pub messages: Vec<QueuedMessage>,
 }
 
 /// Every stored record is JSON of this form.

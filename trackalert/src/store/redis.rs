@@ -13,14 +13,14 @@ use wforce_supervision::Throttle;
 
 use super::logins;
 use super::records::{
-    AlertRange, Changes, Entry, Error, LEASE, Loaded, MAX_PARCELS, Removed, Result, Wanted, decode,
+    AlertRange, Changes, Entry, Error, LEASE, Loaded, MAX_MESSAGES, Removed, Result, Wanted, decode,
     decode_account,
 };
 use super::redis_batch::{Batch, Keys, MAX_ENTRIES, words};
 use super::redis_memory::Memory;
 use crate::alert::{Alert, Attempt};
 use crate::incident::network_name;
-use crate::parcel::{CHANNELS, Parcel};
+use crate::queued_message::{CHANNELS, QueuedMessage};
 use crate::settings::Tracking;
 
 fn error_of(error: wforce_redis::Error) -> Error {
@@ -215,7 +215,7 @@ impl Redis {
             .exists(self.keys.of("account", &login))
             .zcard(self.keys.of("attempts", &login))
             .hlen(self.keys.of("logins", &login));
-        let (alerts, parcels, accounts, singles, rows): (Vec<String>, Vec<String>, u64, u64, u64) =
+        let (alerts, messages, accounts, singles, rows): (Vec<String>, Vec<String>, u64, u64, u64) =
             self.run(&commands).await?;
         let mut commands = pipe();
         let own_keys = ["account", "attempts", "logins", "addresses-of", "alerts-of", "parcels-of"];
@@ -223,14 +223,14 @@ impl Redis {
         alerts.iter().for_each(|id| {
             _ = commands.del(self.keys.of("alert", id)).zrem(self.keys.of("alerts", "all"), id)
         });
-        parcels.iter().for_each(|id| _ = commands.del(self.keys.of("parcel", id)));
+        messages.iter().for_each(|id| _ = commands.del(self.keys.of("parcel", id)));
         for address in &addresses {
             for kind in ["first-entries", "last-entries"] {
                 commands.zrem(self.keys.of(kind, network_name(*address)), format!("{address} {login}"));
             }
         }
         self.run::<()>(&commands).await?;
-        let lens = [("entries", addresses.len()), ("alerts", alerts.len()), ("parcels", parcels.len())];
+        let lens = [("entries", addresses.len()), ("alerts", alerts.len()), ("parcels", messages.len())];
         Ok(lens
             .map(|(kind, len)| (kind, len as u64))
             .into_iter()
@@ -238,7 +238,12 @@ impl Redis {
             .collect())
     }
 
-    pub(super) async fn take_parcels(&self, channel: &str, now: u64, limit: u32) -> Result<Vec<Parcel>> {
+    pub(super) async fn take_messages(
+        &self,
+        channel: &str,
+        now: u64,
+        limit: u32,
+    ) -> Result<Vec<QueuedMessage>> {
         let arguments = words![
             include_str!("take.lua"),
             1,
@@ -252,14 +257,14 @@ impl Redis {
         Ok(texts.iter().filter_map(|text| decode(text)).collect())
     }
 
-    pub(super) async fn settle_parcel(&self, parcel: Parcel, due: Option<u64>) -> Result<()> {
-        let (queue, mut commands) = (self.keys.of("due", parcel.to.channel()), pipe());
+    pub(super) async fn settle_message(&self, message: QueuedMessage, due: Option<u64>) -> Result<()> {
+        let (queue, mut commands) = (self.keys.of("due", message.to.channel()), pipe());
         match due {
-            Some(due) => commands.zadd(queue, &parcel.id, due),
+            Some(due) => commands.zadd(queue, &message.id, due),
             None => commands
-                .del(self.keys.of("parcel", &parcel.id))
-                .zrem(queue, &parcel.id)
-                .srem(self.keys.of("parcels-of", parcel.login()), &parcel.id),
+                .del(self.keys.of("parcel", &message.id))
+                .zrem(queue, &message.id)
+                .srem(self.keys.of("parcels-of", message.login()), &message.id),
         };
         self.run(&commands).await
     }
@@ -267,7 +272,7 @@ impl Redis {
     pub(super) async fn clean(&self, _: &Tracking, _: u64) -> Result<u64> {
         let mut commands = pipe();
         CHANNELS.iter().for_each(|channel| {
-            _ = commands.zremrangebyrank(self.keys.of("due", channel), MAX_PARCELS as isize, -1)
+            _ = commands.zremrangebyrank(self.keys.of("due", channel), MAX_MESSAGES as isize, -1)
         });
         Ok(self.run::<Vec<u64>>(&commands).await?.iter().sum())
     }

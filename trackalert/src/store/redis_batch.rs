@@ -9,7 +9,7 @@ use super::logins::Alike;
 use super::records::{Changes, Entry, MAX_VICTIMS, encode};
 use crate::account::{Account, DAY, Kind, SITE_PERIOD, State};
 use crate::incident::network_name;
-use crate::parcel::GIVE_UP_AFTER;
+use crate::queued_message::GIVE_UP_AFTER;
 use crate::settings::{FAILURE_HOURS, Tracking};
 
 /// Rows of attempts that are alike, for one account. The longest unused go first.
@@ -103,12 +103,12 @@ impl Batch {
                 batch.trim(&index, oldest, i32::MAX.into());
             }
         }
-        for parcel in &changes.parcels {
+        for message in &changes.messages {
             let expires = now + 2 * GIVE_UP_AFTER;
-            batch.add(words!["SET", keys.of("parcel", &parcel.id), encode(parcel)], expires);
-            batch.commands.push(words!["ZADD", keys.of("due", parcel.to.channel()), now, parcel.id]);
-            if !parcel.login().is_empty() {
-                batch.add(words!["SADD", keys.of("parcels-of", parcel.login()), parcel.id], expires);
+            batch.add(words!["SET", keys.of("parcel", &message.id), encode(message)], expires);
+            batch.commands.push(words!["ZADD", keys.of("due", message.to.channel()), now, message.id]);
+            if !message.login().is_empty() {
+                batch.add(words!["SADD", keys.of("parcels-of", message.login()), message.id], expires);
             }
         }
         batch

@@ -148,6 +148,11 @@ impl Client {
         read(self.prepare(self.agent.get(self.url_of(command)), query, timeout).call()?, MAX_LISTS)
     }
 
+    /// A JSON file of the web page.
+    pub fn get_page<T: DeserializeOwned>(&self, path: &str, timeout: Duration) -> Result<T, Error> {
+        read(self.prepare(self.agent.get(format!("{}/{path}", self.url())), &[], timeout).call()?, MAX_ANSWER)
+    }
+
     /// Any command that takes JSON.
     pub fn post<T: DeserializeOwned>(
         &self,

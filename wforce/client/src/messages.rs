@@ -43,6 +43,8 @@ pub struct LoggedBatch {
 }
 
 impl LoggedBatch {
+    /// A watcher sends a batch at least this often, so that a node knows that there is one.
+    pub const MAX_SILENCE: std::time::Duration = std::time::Duration::from_secs(30);
     pub const MAX_ATTEMPTS: usize = 500;
 }
 

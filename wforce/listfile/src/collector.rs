@@ -29,13 +29,15 @@ impl<'a> Found<'a> {
 
 pub(crate) struct Collector<'a> {
     pub(crate) options: &'a Options,
+    /// Those bytes are U+FFFD in the text.
+    has_bad_bytes: bool,
     take: &'a mut dyn FnMut(Item),
     summary: Summary,
 }
 
 impl<'a> Collector<'a> {
-    pub(crate) fn new(options: &'a Options, take: &'a mut dyn FnMut(Item)) -> Self {
-        Self { options, take, summary: Summary::default() }
+    pub(crate) fn new(options: &'a Options, has_bad_bytes: bool, take: &'a mut dyn FnMut(Item)) -> Self {
+        Self { options, has_bad_bytes, take, summary: Summary::default() }
     }
 
     pub(crate) fn into_summary(self) -> Summary {
@@ -69,6 +71,13 @@ impl<'a> Collector<'a> {
 
     fn try_add(&mut self, found: Found<'_>) -> Result<(), String> {
         let key = found.key;
+        // A feed keeps only addresses.
+        let mut kept = [key].into_iter().chain(found.reason.filter(|_| !self.options.is_feed));
+        if self.has_bad_bytes
+            && let Some(text) = kept.find(|text| text.contains('\u{fffd}'))
+        {
+            return Err(format!("{} is not UTF-8; save the file as UTF-8", quoted(text)));
+        }
         match found.kind {
             _ if key.is_empty() => return Err(key::MISSING.into()),
             _ if key.len() > Key::MAX_LEN => {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use wforce_model::text;
+use crate::CSV_HEADER;
 
 #[derive(Debug, thiserror::Error)]
 pub enum NotAList {
@@ -24,34 +24,23 @@ pub enum NotAList {
 const COMPRESSED: [&[u8]; 6] =
     [b"\x1f\x8b", b"PK\x03\x04", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"];
 const DOCUMENTS: [&[u8]; 2] = [b"%PDF-", b"{\\rtf"];
-const UTF8_MARK: &[u8] = "\u{feff}".as_bytes();
-const UTF16_MARKS: [&[u8]; 2] = [b"\xff\xfe", b"\xfe\xff"];
 
-pub(crate) fn text_of(bytes: &[u8]) -> Result<Cow<'_, str>, NotAList> {
+/// Also returns whether some bytes were no text, and have become U+FFFD.
+pub(crate) fn text_of(bytes: &[u8]) -> Result<(Cow<'_, str>, bool), NotAList> {
     let starts_with_any = |starts: &[&[u8]]| starts.iter().any(|start| bytes.starts_with(start));
     if starts_with_any(&COMPRESSED) {
         return Err(NotAList::Compressed);
     }
-    let text = if starts_with_any(&UTF16_MARKS) {
-        Cow::Owned(utf8_text(&text::from_file(bytes.to_vec())).into_owned())
-    } else {
-        utf8_text(bytes)
-    };
-    // The export has this mark, and its logins may hold any character.
-    let is_marked_as_text = bytes.starts_with(UTF8_MARK);
-    if starts_with_any(&DOCUMENTS) || (!is_marked_as_text && text.contains('\0')) {
+    let (text, _, has_bad_bytes) = encoding_rs::UTF_8.decode(bytes);
+    // The logins of an export may hold any character.
+    let is_export = bytes.starts_with(CSV_HEADER.trim_end().as_bytes());
+    if starts_with_any(&DOCUMENTS) || (!is_export && text.contains('\0')) {
         return Err(NotAList::Binary);
     }
     if starts_with_markup(&text) {
         return Err(NotAList::Html);
     }
-    Ok(text)
-}
-
-fn utf8_text(bytes: &[u8]) -> Cow<'_, str> {
-    let bytes = bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes);
-    // DOS tools end a file with Ctrl-Z.
-    text::repair_utf8(bytes.strip_suffix(b"\x1a").unwrap_or(bytes))
+    Ok((text, has_bad_bytes))
 }
 
 fn starts_with_markup(text: &str) -> bool {

@@ -1,7 +1,5 @@
 //! When an entry ends: a date, a Unix time, or the time that is left.
 
-use std::time::Duration;
-
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 use wforce_model::Timestamp;
 
@@ -10,8 +8,6 @@ use crate::remark::quoted;
 /// Only with the year first, as 01/02 can be either month.
 const DATES: [&str; 5] = ["%Y-%m-%d", "%Y-%b-%d", "%Y/%m/%d", "%Y/%b/%d", "%Y.%m.%d"];
 const CLOCKS: [&str; 4] = ["%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"];
-const UNITS: [(&str, f64); 7] =
-    [("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", 86400.0)];
 
 pub(crate) fn parse(text: &str, now: Timestamp) -> Result<Option<Timestamp>, String> {
     let text = text.trim();
@@ -52,17 +48,6 @@ fn unix_time(text: &str) -> Option<Timestamp> {
 
 /// As CrowdSec writes it: `3h59m12.5s`, and negative once it has passed.
 pub(crate) fn time_left(text: &str, now: Timestamp) -> Option<Timestamp> {
-    let is_in_number = |c: char| c.is_ascii_digit() || c == '.';
-    let mut rest = text.strip_prefix('-').unwrap_or(text);
-    let mut secs = 0.0;
-    loop {
-        let (number, tail) = rest.split_at(rest.find(|c| !is_in_number(c))?);
-        let (unit, tail) = tail.split_at(tail.find(is_in_number).unwrap_or(tail.len()));
-        secs += number.parse::<f64>().ok()? * UNITS.iter().find(|(name, _)| *name == unit)?.1;
-        rest = tail;
-        if rest.is_empty() {
-            break;
-        }
-    }
-    Some(if text.starts_with('-') { now } else { now.plus(Duration::try_from_secs_f64(secs).ok()?) })
+    let left = humantime::parse_duration(text.trim_start_matches('-')).ok().filter(|_| text != "0")?;
+    Some(if text.starts_with('-') { now } else { now.plus(left) })
 }

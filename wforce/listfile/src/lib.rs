@@ -23,8 +23,9 @@ pub use reserved::is_too_wide;
 
 /// Finds out the file's format and hands each entry to `take`. An error comes before the first entry.
 pub fn read(bytes: &[u8], options: &Options, mut take: impl FnMut(Item)) -> Result<Summary, NotAList> {
-    let text = decode::text_of(bytes)?;
-    let mut collector = collector::Collector::new(options, &mut take);
-    formats::read(&text, &mut collector)?;
+    let (text, has_bad_bytes) = decode::text_of(bytes)?;
+    let mut collector = collector::Collector::new(options, has_bad_bytes, &mut take);
+    // DOS tools end a file with Ctrl-Z.
+    formats::read(text.trim_end_matches('\u{1a}'), &mut collector)?;
     Ok(collector.into_summary())
 }

@@ -54,12 +54,22 @@ fn every_format_is_read_however_it_was_saved() {
     for (name, expected) in SAMPLES {
         let text = sample(name);
         let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let latin1 = text.chars().map(|c| c as u8).collect();
         let texts = [text.replace('\n', "\r\n"), text.replace('\n', "\r"), format!("```\n{text}```\n"), text];
-        for bytes in texts.map(String::into_bytes).into_iter().chain([utf16, latin1]) {
+        for bytes in texts.map(String::into_bytes).into_iter().chain([utf16]) {
             assert_eq!(outcome(bytes), expected, "{name}");
         }
     }
+}
+
+#[test]
+fn in_windows_1252_only_the_entries_that_would_be_garbled_are_mistakes() {
+    let file = b"# \xa9 2030\nlogin,reason\nann,plain\nj\xfcrgen,plain\nbob,\x93spam\x94\n";
+    let options = Options { now: NOW, is_feed: false, keeps_reserved: false };
+    let mut logins = Vec::new();
+    let summary = wforce_listfile::read(file, &options, |item| logins.push(item.name)).unwrap();
+    assert_eq!(logins, ["ann"]);
+    assert_eq!(Vec::from_iter(summary.first_mistakes.iter().map(|remark| remark.line)), [4, 5]);
+    assert!(summary.first_mistakes[1].what.ends_with("is not UTF-8; save the file as UTF-8"));
 }
 
 #[test]

@@ -31,7 +31,7 @@ impl Schema {
     /// Our field of the same name and kind.
     pub(crate) fn field_in(&self, id: usize, database: &NamedDb) -> Option<Field> {
         let (name, kind) = self.fields.get(id)?;
-        database.fields.get(name).copied().filter(|field| field.kind() == *kind)
+        database.fields.get(name).copied().filter(|field| field.kind().takes(*kind))
     }
 }
 

@@ -7,25 +7,24 @@ use fastrand::Rng;
 use wforce_model::Timestamp;
 use wforce_replica::snapshot::{self, Changes, Copier, SavedBatches};
 use wforce_replica::{Journal, NamedDb, Replica};
-use wforce_stats::{Accuracy, Compact, Database, FieldKind, Limits, Member, Span, Update};
+use wforce_stats::{Accuracy, Database, FieldKind, Limits, Member, Span, Update};
 
 /// The day on which the samples were written.
 const NOW: Timestamp = Timestamp::from_secs(1_798_600_000);
 const KEYS: u16 = 60;
 
-fn database(name: &str, max_keys: usize, sums: &[&str], compact: &[(&str, Compact)]) -> NamedDb {
+fn database(name: &str, max_keys: usize, sums: &[&str], compact: &[(&str, FieldKind)]) -> NamedDb {
     let limits = Limits { windows: NonZeroU32::new(5).unwrap(), max_keys, accuracy: Accuracy::default() };
     let counts = Database::new(NonZeroU32::new(7 * 86_400).unwrap(), limits);
     let sums = sums.iter().map(|name| (name.to_string(), counts.field(name, FieldKind::Int).unwrap()));
-    let compact = compact
-        .iter()
-        .map(|(name, compact)| (name.to_string(), counts.compact_field(name, *compact).unwrap()));
+    let compact =
+        compact.iter().map(|(name, compact)| (name.to_string(), counts.field(name, *compact).unwrap()));
     let fields = sums.chain(compact).collect();
     NamedDb { name: name.into(), counts: counts.into(), fields }
 }
 
 fn databases(max_keys: usize) -> Vec<NamedDb> {
-    ["A", "B"].map(|name| database(name, max_keys, &["sum"], &[("seen", Compact::Shared)])).into()
+    ["A", "B"].map(|name| database(name, max_keys, &["sum"], &[("seen", FieldKind::Shared)])).into()
 }
 
 /// For each key of each database, the value of each field.
@@ -137,14 +136,14 @@ fn familiar_places_of_each_version_open_whole() {
     ];
     for sample in samples {
         let compact = [
-            ("addresses", Compact::Shared),
-            ("networks", Compact::Shared),
-            ("regions", Compact::Seen),
-            ("devices", Compact::Seen),
-            ("networksSince", Compact::Date),
+            ("addresses", FieldKind::Shared),
+            ("networks", FieldKind::Shared),
+            ("regions", FieldKind::Seen),
+            ("devices", FieldKind::Seen),
+            ("networksSince", FieldKind::Date),
         ];
         let familiar = database("FamiliarDB", 9, &[], &compact);
-        let shared = database("SharedAddressDB", 9, &["accountWeeks"], &[("accounts", Compact::Holders)]);
+        let shared = database("SharedAddressDB", 9, &["accountWeeks"], &[("accounts", FieldKind::Holders)]);
         shared.counts.read_holders_from(Some(&familiar.counts));
         snapshot::read(sample, &[familiar.clone(), shared.clone()], NOW).unwrap().install();
         let read = |database: &NamedDb, key: &str, field: &str, value: &str| {

@@ -18,10 +18,10 @@ pub(crate) struct Verdict {
     pub until: Option<u64>,
     pub attrs: BTreeMap<String, String>,
     /// Why `allow` may answer otherwise.
-    #[serde(default)]
     pub doubt: Option<String>,
+    /// Only in a look-up: it is on the key itself.
     #[serde(default)]
-    is_general: Option<bool>,
+    is_general: bool,
 }
 
 #[derive(Clone, Deserialize)]
@@ -67,9 +67,7 @@ pub(crate) struct Lookup {
     pub counts: Vec<Counts>,
     pub decisions: Vec<Decision>,
     pub silent_nodes: Vec<String>,
-    #[serde(default)]
     untried: u64,
-    #[serde(default)]
     other_spellings: Vec<String>,
     /// Only after a change.
     #[serde(default)]
@@ -205,13 +203,7 @@ impl Lookup {
 
     /// The verdict on the key itself; the others are on its pairs. There is none if the policy failed.
     pub(crate) fn own_verdict(&self) -> Option<&Verdict> {
-        self.verdicts.iter().find(|verdict| {
-            // A node of an earlier version does not say.
-            verdict.is_general.unwrap_or(
-                verdict.login.is_empty() == self.login.is_none()
-                    && verdict.remote.is_empty() == self.ip.is_none(),
-            )
-        })
+        self.verdicts.iter().find(|verdict| verdict.is_general)
     }
 
     /// What the verdicts do not cover.

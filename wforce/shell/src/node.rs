@@ -68,6 +68,7 @@ impl Node {
         answer: Result<Value, wforce_client::Error>,
     ) -> Result<Answer<T>, Error> {
         let json = answer.map_err(|cause| self.failure(cause))?;
+        crate::words::fetch(&self.0);
         let known = T::deserialize(&json).map_err(|error| Error::Answer(error.to_string()))?;
         Ok(Answer { known, json })
     }

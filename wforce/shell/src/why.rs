@@ -37,7 +37,7 @@ impl Command for Why {
 }
 
 fn count_row(Counts { db, key, fields }: &Counts) -> Option<[String; 3]> {
-    let counts = fields.iter().filter(|(name, value)| words::is_count(name) && **value != 0);
+    let counts = fields.iter().filter(|(_, value)| **value != 0);
     let counts = Vec::from_iter(counts.map(|(name, value)| format!("{}: {value}", words::field(name))));
     (!counts.is_empty()).then(|| [key.clone(), db.clone(), counts.join(", ")])
 }

@@ -1,68 +1,45 @@
 //! Plain words for rules, numbers and times.
 
+use std::collections::HashMap;
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use serde::Deserialize;
+use wforce_client::Client;
 use wforce_model::Timestamp;
 
-/// The web page's tables are the only copy, so that the page and the shell say the same.
-const PAGE_WORDS: &str = include_str!("../../ui/words.js");
 const DAY: u64 = 86_400;
 /// What is left of `--for forever` stays above this.
 const FOR_GOOD: u64 = 50 * 365 * DAY;
+const TIMEOUT: Duration = Duration::from_secs(10);
 
-/// From the line `name: "words",` of one of the page's tables.
-fn in_table(table: &str, name: &str) -> Option<&'static str> {
-    let (_, rest) = PAGE_WORDS.split_once(&format!("const {table} = new Map(Object.entries({{"))?;
-    rest.lines().take_while(|line| !line.starts_with('}')).find_map(|line| {
-        let (key, words) = line.trim().split_once(": \"")?;
-        words.strip_suffix("\",").filter(|_| key.trim_matches('"') == name)
-    })
+/// The node's sentences, by name. Its web page shows the same ones.
+#[derive(Default, Deserialize)]
+struct Sentences {
+    rules: HashMap<String, String>,
+    fields: HashMap<String, String>,
+    class_parts: HashMap<String, String>,
+    doubts: HashMap<String, String>,
 }
 
-fn list_rule(name: &str) -> Option<String> {
-    let (list, kind) =
-        name.split_once("ed ").filter(|(list, _)| ["blacklist", "whitelist"].contains(list))?;
-    Some(format!("{} is on the {list}", in_table("LISTED", &kind.to_lowercase())?))
+static SENTENCES: OnceLock<Sentences> = OnceLock::new();
+
+/// Asks only once. If a proxy passes only the API, names stand for themselves.
+pub(crate) fn fetch(client: &Client) {
+    SENTENCES.get_or_init(|| client.get_page("ui/words.json", TIMEOUT).unwrap_or_default());
 }
 
-/// Such as `maxRejectsPerHourPerIP`.
-fn repeat_rule(name: &str) -> Option<String> {
-    let (what, rest) = name.split_once("Per")?;
-    let (span, who) = rest.split_once("Per")?;
-    let pick = |part, choices: &[(&str, &'static str)]| {
-        choices.iter().find(|(name, _)| *name == part).map(|(_, words)| *words)
-    };
-    Some(format!(
-        "{} was {} too often in {}",
-        pick(
-            who,
-            &[("IP", "The address"), ("User", "The account"), ("IPUser", "The account at one address")]
-        )?,
-        pick(what, &[("maxRejects", "refused"), ("maxTarpits", "delayed")])?,
-        pick(span, &[("Hour", "an hour"), ("Day", "a day")])?,
-    ))
+fn look_up(table: fn(&Sentences) -> &HashMap<String, String>, name: &str) -> Option<&'static str> {
+    table(SENTENCES.get()?).get(name).map(String::as_str)
 }
 
-/// An unknown name stands for itself.
 pub(crate) fn rule(name: &str) -> String {
-    match name {
-        "" => "The policy gives no reason".into(),
-        "feed" => "The address is in a feed".into(),
-        _ => {
-            let known = in_table("RULES", name).map(String::from);
-            known.or_else(|| list_rule(name)).or_else(|| repeat_rule(name)).unwrap_or(name.into())
-        }
-    }
+    let unknown = if name.is_empty() { "The policy gives no reason" } else { name };
+    look_up(|all| &all.rules, name).unwrap_or(unknown).into()
 }
 
-pub(crate) fn doubt(name: &str) -> &'static str {
-    match name {
-        "outside_service" => "The policy asks another service, which a look-up must leave alone",
-        "own_count" => "The policy counts each attempt before it decides, which a look-up must not do",
-        "kind_of_login" => {
-            "Some kinds of login from new addresses are being refused, and it depends on the program"
-        }
-        "last_attempt" => "The last attempt was refused, and too little is known of it to try it again",
-        _ => "The node cannot tell",
-    }
+pub(crate) fn doubt(name: &str) -> &str {
+    look_up(|all| &all.doubts, name).unwrap_or(name)
 }
 
 /// The policy names a rule as the reason of its own entries.
@@ -71,19 +48,16 @@ pub(crate) fn reason(text: &str) -> String {
 }
 
 pub(crate) fn field(name: &str) -> &str {
-    in_table("FIELDS", name).unwrap_or(name)
+    look_up(|all| &all.fields, name).unwrap_or(name)
 }
 
-/// The standard policy also keeps times in its databases.
-pub(crate) fn is_count(field: &str) -> bool {
-    !["At", "AtMs", "since", "Since"].iter().any(|end| field.ends_with(end))
-}
-
-/// The standard policy's classes start with their protocol.
+/// The standard policy's classes start with their kind of service.
 pub(crate) fn class(name: &str) -> String {
-    let Some((protocol, parts)) = name.split_once('/') else { return name.into() };
-    let parts: Option<Vec<_>> = parts.split('/').map(|part| in_table("CLASS_PARTS", part)).collect();
-    parts.map_or(name.into(), |parts| format!("{} {}", protocol.to_uppercase(), parts.join(", ")))
+    let parts: Option<Vec<_>> = name.split('/').map(|part| look_up(|all| &all.class_parts, part)).collect();
+    match parts.as_deref() {
+        Some([service, parts @ ..]) if !parts.is_empty() => format!("{service} {}", parts.join(", ")),
+        _ => name.into(),
+    }
 }
 
 /// With commas between the thousands.
@@ -123,14 +97,4 @@ pub(crate) fn until(end: Option<u64>, now: u64) -> String {
         Some(_) => "forever".into(),
         None => "until further notice".into(),
     }
-}
-
-#[test]
-fn the_tables_of_the_page_are_read() {
-    assert_eq!(rule("countryBlacklist"), "The address is in a banned country");
-    assert_eq!(rule("blacklisted IPLogin"), "The account at that address is on the blacklist");
-    assert_eq!(rule("maxTarpitsPerDayPerUser"), "The account was delayed too often in a day");
-    assert_eq!(rule("numLogins"), "numLogins");
-    assert_eq!(field("numLogins"), "Logins");
-    assert_eq!(class("imap/retry-1"), "IMAP back after a short wait");
 }

@@ -18,7 +18,7 @@ use wforce_service::{Failure, Visitor, forwarded_client};
 use wforce_supervision::Throttle;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::api::request::{timed_engine, trial_engine};
+use crate::api::request::{dry_run_engine, timed_engine};
 use crate::observe::outlets::Outlets;
 use crate::settings::Settings;
 use crate::state::lists::Lists;
@@ -64,7 +64,8 @@ async fn answer(
     attempt.attrs.single.push(("source".into(), "proxy".into()));
 
     let timeout = settings.service.policy_timeout;
-    let mut decided = trial_engine(&gate.lists, running, timeout).allow(attempt.clone()).await?;
+    let mut decided =
+        dry_run_engine(&gate.lists, running, timeout, Arc::default()).allow(attempt.clone()).await?;
     if decided.decision.status >= 0 {
         return Ok(StatusCode::NO_CONTENT.into_response());
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use wforce_engine::{Engine, Lender};
 use wforce_model::{Body, Subject, Timestamp};
-use wforce_script::{Error, Lease, Pretence};
+use wforce_script::{DryRun, Error, Lease};
 use wforce_service::{Failure, LONG_TIMEOUT, Running};
 
 use crate::settings::Settings;
@@ -88,8 +88,8 @@ pub(crate) async fn canonical_login(
 pub(crate) struct TimedLua<'a> {
     running: &'a Running<Settings>,
     deadline: Instant,
-    /// `None` unless it is a trial.
-    pretence: Option<Arc<Pretence>>,
+    /// `None` unless it is a dry run.
+    dry_run: Option<Arc<DryRun>>,
 }
 
 impl Lender for TimedLua<'_> {
@@ -97,8 +97,8 @@ impl Lender for TimedLua<'_> {
 
     async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, Error> {
         let mut lua = self.running.pool.lease(now, self.deadline).await?;
-        if let Some(pretence) = &self.pretence {
-            lua.pretend_as(now, pretence.clone());
+        if let Some(dry_run) = &self.dry_run {
+            lua.make_dry_run(now, dry_run.clone());
         }
         Ok(lua)
     }
@@ -111,28 +111,19 @@ pub(crate) fn timed_engine<'a>(
     running: &'a Running<Settings>,
     timeout: Duration,
 ) -> TimedEngine<'a> {
-    let lua = TimedLua { running, deadline: Instant::now() + timeout, pretence: None };
+    let lua = TimedLua { running, deadline: Instant::now() + timeout, dry_run: None };
     let settings = &running.settings;
     Engine { rules: &settings.rules, lists: &lists.both, locator: settings, lua, is_dry_run: false }
 }
 
-/// Finds out what `allow` would answer. The policy writes nothing, and its look-ups on the network find nothing.
-pub(crate) fn trial_engine<'a>(
+/// Finds out what `allow` would answer. The policy writes nothing, and reads only what `dry_run` allows.
+pub(crate) fn dry_run_engine<'a>(
     lists: &'a Lists,
     running: &'a Running<Settings>,
     timeout: Duration,
-) -> TimedEngine<'a> {
-    pretending_engine(lists, running, timeout, Arc::default())
-}
-
-/// The same, with what `pretence` allows.
-pub(crate) fn pretending_engine<'a>(
-    lists: &'a Lists,
-    running: &'a Running<Settings>,
-    timeout: Duration,
-    pretence: Arc<Pretence>,
+    dry_run: Arc<DryRun>,
 ) -> TimedEngine<'a> {
     let mut engine = timed_engine(lists, running, timeout);
-    (engine.lua.pretence, engine.is_dry_run) = (Some(pretence), true);
+    (engine.lua.dry_run, engine.is_dry_run) = (Some(dry_run), true);
     engine
 }

@@ -59,10 +59,10 @@ impl Access {
         hasher.finish()
     }
 
-    /// A pretended request must know if it reads a count that it has failed to raise.
+    /// A dry run must know if it reads a count that it has failed to raise.
     pub(super) fn note_read(&self, key: &[u8], field: Field) {
-        if let Some(pretence) = self.context.pretence() {
-            pretence.note_read(self.hash_of(key, field));
+        if let Some(dry_run) = self.context.dry_run() {
+            dry_run.note_read(self.hash_of(key, field));
         }
     }
 
@@ -99,8 +99,8 @@ impl Access {
             (FieldKind::Int, _, Some(amount)) if is_valid => {
                 (Member(0), if is_subtraction { -amount } else { amount })
             }
-            (FieldKind::Hll, Some(value), _) => (Member::of(value), 1),
-            (FieldKind::CountMin, Some(value), None | Some(0..)) if is_valid => {
+            (FieldKind::Hll | FieldKind::Holders, Some(value), _) => (Member::of(value), 1),
+            (kind, Some(value), None | Some(0..)) if kind.is_per_value() && is_valid => {
                 (Member::of(value), amount.unwrap_or(1))
             }
             (kind, ..) => {
@@ -111,8 +111,8 @@ impl Access {
                 ));
             }
         };
-        if let Some(pretence) = self.context.pretence() {
-            pretence.note_dropped_write(self.hash_of(&key, field));
+        if let Some(dry_run) = self.context.dry_run() {
+            dry_run.note_dropped_write(self.hash_of(&key, field));
         }
         let (db, now) = (self.db.clone(), self.context.now());
         self.context.effect(move || {

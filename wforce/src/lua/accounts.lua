@@ -4,7 +4,7 @@
 ---@type Host
 local host = ...
 
----@class AccountOrder
+---@class AccountRequest
 ---@field login string Canonical.
 ---@field at number When it was decided, in epoch seconds.
 ---@field since? number The start of an incident, or the time of a login.
@@ -13,10 +13,10 @@ local host = ...
 ---@field by string
 ---@field reason string
 
----@type table<string, fun(order: AccountOrder): any>
+---@type table<string, fun(request: AccountRequest): any>
 local actions = {}
 
----@param given table<string, fun(order: AccountOrder): any>
+---@param given table<string, fun(request: AccountRequest): any>
 function setAccountActions(given)
   for name, action in pairs(given) do
     if type(action) ~= "function" then error("setAccountActions: " .. tostring(name) .. " is no function", 2) end
@@ -26,8 +26,8 @@ function setAccountActions(given)
 end
 
 ---@param name string
----@param order AccountOrder
+---@param request AccountRequest
 ---@return any answer Nil if there is no such action.
-function host.entries.account(name, order)
-  if actions[name] then return actions[name](order) end
+function host.entries.account(name, request)
+  if actions[name] then return actions[name](request) end
 end

@@ -8,7 +8,7 @@ use wforce_model::text::Quoted;
 use wforce_script::mlua::{FromLuaMulti, Result};
 use wforce_script::{Handle, Strings, Text, raise};
 use wforce_service::{count, table};
-use wforce_stats::{Compact, Database, Field, FieldKind, PACKED_WINDOWS};
+use wforce_stats::{Database, Field, FieldKind, PACKED_WINDOWS};
 
 use crate::settings::Library;
 use crate::settings::Settings;
@@ -79,18 +79,15 @@ pub(crate) fn register(databases: &Arc<Databases>, library: &mut Library) {
 }
 
 fn field_of(counts: &Database, name: &str, type_name: &str, windows: NonZeroU32) -> Result<Field> {
-    if let Some(kind) = FieldKind::ALL.into_iter().find(|kind| kind.name() == type_name) {
-        return counts.field(name, kind).map_err(raise);
-    }
-    match Compact::ALL.into_iter().find(|compact| compact.name() == type_name) {
+    match FieldKind::named(type_name) {
         None => Err(raise(format_args!(
             "{name} has the unknown type {}; use int, hll or countmin",
             Quoted(type_name)
         ))),
-        Some(_) if windows.get() > PACKED_WINDOWS => Err(raise(format_args!(
+        Some(kind) if kind.is_compact() && windows.get() > PACKED_WINDOWS => Err(raise(format_args!(
             "{name} is compact, so its database has at most {PACKED_WINDOWS} windows"
         ))),
-        Some(compact) => counts.compact_field(name, compact).map_err(raise),
+        Some(kind) => counts.field(name, kind).map_err(raise),
     }
 }
 
@@ -228,7 +225,7 @@ fn readings(library: &mut Library) {
                     String::new(),
                 ];
                 for (name, field) in database.fields {
-                    (row[5], row[6]) = (name, field.type_name().into());
+                    (row[5], row[6]) = (name, field.kind().name().into());
                     rows.push(std::mem::take(&mut row));
                 }
                 rows.extend(Some(row).filter(|row| !row[0].is_empty()));

@@ -145,11 +145,11 @@ unsafe extern "C-unwind" fn add(state: *mut lua_State) -> c_int {
             (FieldKind::Int, Argument::Number(amount), _) if amount.abs() <= MAX_AMOUNT => {
                 (Member(0), amount as i64, None)
             }
-            (
-                FieldKind::Hll | FieldKind::CountMin,
-                Argument::Text(value) | Argument::Address(value),
-                Argument::Nil,
-            ) => (Member::of(value), 1, Some(value)),
+            (kind, Argument::Text(value) | Argument::Address(value), Argument::Nil)
+                if kind != FieldKind::Int =>
+            {
+                (Member::of(value), 1, Some(value))
+            }
             _ => return None,
         };
         let given = wforce_engine::Arguments {
@@ -170,7 +170,7 @@ unsafe extern "C-unwind" fn is_above(state: *mut lua_State) -> c_int {
             Some((Field::from_code(arguments.item(index)? as u16)?, arguments.item(index + 1)? as u64))
         });
         let access @ Access { db, context } = arguments.access();
-        if context.phase() == Phase::Echo {
+        if context.phase() == Phase::Repeat {
             limits.clone().for_each(|(field, _)| access.note_read(key, field));
         }
         Some(db.counts.is_above(key, limits, context.now()).into())

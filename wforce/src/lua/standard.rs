@@ -63,7 +63,7 @@ fn declare(
     has_own_modules: bool,
 ) -> Result<()> {
     // Every Lua state comes here, and the first has said it all.
-    if matches!(context.phase(), Phase::Echo | Phase::Peek) {
+    if matches!(context.phase(), Phase::Repeat | Phase::Peek) {
         return Ok(());
     }
     let mut domains = HashMap::new();

@@ -3,10 +3,7 @@
 //! Names that share a slot take a count off its holder, and one takes over at zero (Boyer and Moore's vote). So a
 //! count is never too high, and is too low by at most the other names' share of its slot.
 
-use std::net::IpAddr;
-
 use parking_lot::Mutex;
-use wforce_model::address;
 use wforce_model::text::shorten;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -20,6 +17,8 @@ struct Slot {
     name: Vec<u8>,
     /// In this period and in the one before.
     counts: [u32; 2],
+    /// Since the last [`Leaders::take_top`].
+    untaken: u32,
 }
 
 pub(crate) struct Leaders {
@@ -33,24 +32,17 @@ impl Default for Leaders {
     }
 }
 
-/// From the four bytes of an IPv4 address, or the first eight of an IPv6 one.
-pub(crate) fn subscriber_text(bytes: &[u8]) -> String {
-    if let Ok(octets) = <[u8; 4]>::try_from(bytes) {
-        return IpAddr::from(octets).to_string();
-    }
-    let mut octets = [0; 16];
-    octets[..bytes.len()].copy_from_slice(bytes);
-    format!("{}/64", IpAddr::from(octets))
-}
-
 impl Leaders {
     pub(crate) fn count(&self, name: &[u8]) {
         let hash = xxh3_64_with_seed(name, self.seed);
         let slot = &mut *self.slots[hash as usize % SLOTS].lock();
         match &mut slot.counts {
-            [current, _] if slot.hash == hash => *current = current.saturating_add(1),
+            [current, _] if slot.hash == hash => {
+                *current = current.saturating_add(1);
+                slot.untaken = slot.untaken.saturating_add(1);
+            }
             [0, 0] => {
-                (slot.hash, slot.counts) = (hash, [1, 0]);
+                (slot.hash, slot.counts, slot.untaken) = (hash, [1, 0], 1);
                 shorten(name, MAX_NAME)[..].clone_into(&mut slot.name);
             }
             [count, 0] | [_, count] => *count -= 1,
@@ -72,27 +64,23 @@ impl Leaders {
         }
     }
 
-    /// Most first. All counts start again.
-    pub(crate) fn take_top(&self, len: usize) -> Vec<(Vec<u8>, u64)> {
-        let top = self.top(len);
-        self.slots.iter().for_each(|slot| slot.lock().counts = [0, 0]);
-        top
-    }
-
-    /// Counts an IPv4 address, or an IPv6 subscriber. [`subscriber_text`] reads the name.
-    pub(crate) fn count_address(&self, remote: IpAddr) {
-        match remote {
-            address::UNKNOWN => {}
-            IpAddr::V4(address) => self.count(&address.octets()),
-            IpAddr::V6(address) => self.count(&address.octets()[..8]),
-        }
-    }
-
     /// Most first.
     pub(crate) fn top(&self, len: usize) -> Vec<(Vec<u8>, u64)> {
-        let rows = self.slots.iter().map(Mutex::lock).filter(|slot| slot.counts != [0, 0]);
-        let mut rows: Vec<_> =
-            rows.map(|slot| (slot.name.clone(), slot.counts.map(u64::from).iter().sum())).collect();
+        self.rank(len, |slot| slot.counts[0].saturating_add(slot.counts[1]))
+    }
+
+    /// The same for what has been counted since the last call.
+    pub(crate) fn take_top(&self, len: usize) -> Vec<(Vec<u8>, u64)> {
+        self.rank(len, |slot| std::mem::take(&mut slot.untaken))
+    }
+
+    fn rank(&self, len: usize, count_of: impl Fn(&mut Slot) -> u32) -> Vec<(Vec<u8>, u64)> {
+        let row = |slot: &Mutex<Slot>| {
+            let slot = &mut *slot.lock();
+            let count = count_of(slot);
+            (count > 0).then(|| (slot.name.clone(), u64::from(count)))
+        };
+        let mut rows: Vec<_> = self.slots.iter().filter_map(row).collect();
         rows.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
         rows.truncate(len);
         rows
@@ -108,6 +96,7 @@ fn a_heavy_name_stands_out_of_noise_and_fades_after_two_periods() {
     leaders.start_period();
     let (name, count) = leaders.top(1).remove(0);
     assert!(name == b"bulk" && (1800..=2000).contains(&count), "{count}");
+    assert!(leaders.take_top(1)[0].1 >= count && leaders.take_top(1).is_empty());
     leaders.start_period();
     assert_eq!(leaders.top(1), []);
 }

@@ -3,6 +3,7 @@
 pub(crate) mod activity;
 pub(crate) mod doctor;
 pub(crate) mod events;
+pub(crate) mod failures;
 pub(crate) mod health;
 pub(crate) mod history;
 pub(crate) mod leaders;

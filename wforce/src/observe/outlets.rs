@@ -46,7 +46,7 @@ impl Outlets {
     pub(crate) async fn pass_on_report(&self, settings: &Settings, attempt: &mut Login<'_>) {
         let mut country = None;
         if !attempt.success {
-            self.activity.note_failure(attempt);
+            self.activity.failures.count(attempt);
             country = settings.toolkit.country(attempt.remote);
         }
         self.history.note_report(attempt, country.as_deref());

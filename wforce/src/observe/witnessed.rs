@@ -1,7 +1,7 @@
 //! What login services have told this node, so that the same attempts in their logs do not count again.
 //!
-//! Every login passes here, so it is a table of fixed size with no lock. When that is crowded, the oldest notes go, and
-//! their attempts then count twice.
+//! Once a watcher has called, every login passes here, so it is a table of fixed size with no lock. When that is
+//! crowded, the oldest notes go, and their attempts then count twice.
 
 use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,6 +15,8 @@ const BUCKETS: usize = 1 << 15;
 const WAYS: usize = 4;
 /// Dovecot logs a connection's failures when it closes, up to three minutes after the first.
 const LOG_DELAY_SECS: u32 = 300;
+/// A watcher that runs calls within this time after a node's start.
+const FIRST_CALL_SECS: u64 = 2 * wforce_client::LoggedBatch::MAX_SILENCE.as_secs();
 const OWNER_SECS: u32 = 14 * 86_400;
 
 #[derive(Clone, Copy, Default)]
@@ -71,6 +73,8 @@ impl Notes {
 
 pub(crate) struct Witnessed {
     seed: u64,
+    /// In epoch seconds.
+    is_needed_until: AtomicU64,
     attempts: Notes,
     /// For a policy that keeps no record of its own.
     owners: Notes,
@@ -81,8 +85,22 @@ fn secs(t: Timestamp) -> u32 {
 }
 
 impl Witnessed {
-    pub(crate) fn new() -> Self {
-        Self { seed: fastrand::u64(..), attempts: Notes::default(), owners: Notes::default() }
+    pub(crate) fn new(now: Timestamp) -> Self {
+        let is_needed_until = (now.secs() + FIRST_CALL_SECS).into();
+        Self {
+            seed: fastrand::u64(..),
+            is_needed_until,
+            attempts: Notes::default(),
+            owners: Notes::default(),
+        }
+    }
+
+    pub(crate) fn note_watcher(&self) {
+        self.is_needed_until.store(u64::MAX, Relaxed);
+    }
+
+    fn is_needed(&self, now: Timestamp) -> bool {
+        now.secs() < self.is_needed_until.load(Relaxed)
     }
 
     fn subscriber_key(&self, remote: IpAddr) -> u64 {
@@ -104,12 +122,20 @@ impl Witnessed {
         self.attempts.change(key, oldest, |note| Some(Note { secs: secs(t), ..count(note) }));
     }
 
-    /// A failure can be in the log before its report is here, but not before its question.
-    pub(crate) fn note_question(&self, lt: &Login<'_>) {
-        self.note(self.key(lt, &lt.login), lt.t, |note| Note { asked: note.asked.saturating_add(1), ..note });
+    /// A failure can be in the log before its report is here, but not before its `allow`.
+    pub(crate) fn note_allow(&self, lt: &Login<'_>) {
+        if self.is_needed(lt.t) {
+            self.note(self.key(lt, &lt.login), lt.t, |note| Note {
+                asked: note.asked.saturating_add(1),
+                ..note
+            });
+        }
     }
 
     pub(crate) fn note_report(&self, lt: &Login<'_>) {
+        if !self.is_needed(lt.t) {
+            return;
+        }
         let count = |note: Note| Note { reported: note.reported.saturating_add(1), ..note };
         self.note(self.key(lt, &lt.login), lt.t, count);
         if lt.success {
@@ -155,18 +181,28 @@ mod tests {
     }
 
     fn witnessed() -> Witnessed {
-        Witnessed { seed: 1, ..Witnessed::new() }
+        Witnessed { seed: 1, ..Witnessed::new(attempt("", "", 0).t) }
     }
 
     #[test]
     fn an_attempt_that_was_asked_about_and_reported_answers_for_one_line() {
         let witnessed = witnessed();
-        witnessed.note_question(&attempt("ann@example.org", "smtp", 0));
+        witnessed.note_allow(&attempt("ann@example.org", "smtp", 0));
         witnessed.note_report(&attempt("ann@example.org", "smtp", 1));
         let lines =
             [("bob", "smtp"), ("ann", "ssh"), ("Ann", "imap"), ("ann", "smtp"), ("", "smtp"), ("", "smtp")];
         let known = lines.map(|(login, protocol)| witnessed.take(&attempt(login, protocol, 9)));
         assert_eq!(known, [false, false, true, false, true, false]);
+    }
+
+    #[test]
+    fn nothing_is_noted_where_no_watcher_calls() {
+        let (witnessed, late) = (witnessed(), attempt("ann", "imap", FIRST_CALL_SECS));
+        witnessed.note_report(&late);
+        assert!(!witnessed.take(&late));
+        witnessed.note_watcher();
+        witnessed.note_report(&late);
+        assert!(witnessed.take(&late));
     }
 
     #[test]

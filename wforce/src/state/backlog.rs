@@ -110,16 +110,15 @@ impl Backlog {
     }
 
     /// Waits for the store's next attempt at whatever has changed since `mark`.
-    pub(crate) async fn wait_for_changes_since(&self, mark: u64, patience: Duration) -> Result<(), String> {
+    pub(crate) async fn wait_for_changes_since(&self, mark: u64, timeout: Duration) -> Result<(), String> {
         let changes = self.mark();
         if changes <= mark {
             return Ok(());
         }
         let mut progress = self.progress.subscribe();
-        match tokio::time::timeout(patience, progress.wait_for(|progress| progress.changes >= changes)).await
-        {
+        match tokio::time::timeout(timeout, progress.wait_for(|progress| progress.changes >= changes)).await {
             Ok(Ok(progress)) => progress.failure.clone().map_or(Ok(()), Err),
-            _ => Err(format!("the store has not answered in {} s", patience.as_secs())),
+            _ => Err(format!("the store has not answered in {} s", timeout.as_secs())),
         }
     }
 }

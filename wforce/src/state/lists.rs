@@ -16,8 +16,8 @@ use crate::state::address_feed::AddressFeed;
 use crate::state::backlog::Backlog;
 
 /// How long a command waits for the state folder before it reports a failure.
-const DISK_PATIENCE: Duration = Duration::from_secs(10);
-const REDIS_PATIENCE: Duration = Duration::from_secs(1);
+const DISK_TIMEOUT: Duration = Duration::from_secs(10);
+const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long the deletion of an entry that we have not heard of waits for that entry.
 const BLIND_DELETION: Duration = Duration::from_secs(24 * 3600);
 
@@ -246,9 +246,9 @@ impl Lists {
         let answer = command.await?;
         // What Redis does not take now stays queued for it.
         for color in Color::ALL.into_iter().filter(|color| !self.unsent[*color].is_failing()) {
-            let _ = self.unsent[color].wait_for_changes_since(redis_marks[color], REDIS_PATIENCE).await;
+            let _ = self.unsent[color].wait_for_changes_since(redis_marks[color], REDIS_TIMEOUT).await;
         }
-        let stored = self.unsaved.wait_for_changes_since(mark, DISK_PATIENCE).await;
+        let stored = self.unsaved.wait_for_changes_since(mark, DISK_TIMEOUT).await;
         stored.map_err(|cause| {
             Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
         })?;

@@ -19,7 +19,7 @@ fn respelt(text: &str) -> Option<String> {
     }
 }
 
-fn respell_lists(lists: &Lists, now: Timestamp) -> usize {
+fn rename_list_keys(lists: &Lists, now: Timestamp) -> usize {
     let mut moved = 0;
     for color in Color::ALL {
         for kind in [KeyKind::Login, KeyKind::IpLogin] {
@@ -40,11 +40,11 @@ fn respell_lists(lists: &Lists, now: Timestamp) -> usize {
 }
 
 /// It looks at every key, so it blocks for a second with ten million accounts.
-pub(crate) fn respell(settings: &Settings, lists: &Lists) {
+pub(crate) fn rename_keys(settings: &Settings, lists: &Lists) {
     if settings.rules.canonicalizer != Canonicalizer::Normal {
         return;
     }
-    let mut moved = respell_lists(lists, Timestamp::now());
+    let mut moved = rename_list_keys(lists, Timestamp::now());
     for database in settings.databases.values().filter(|database| database.has_logins_as_keys) {
         let respelt = |key: &[u8]| respelt(str::from_utf8(key).ok()?);
         for key in Vec::from_iter(database.db.counts.keys_where(|key| respelt(key).is_some())) {

@@ -118,7 +118,7 @@ pub(crate) fn first(kind: FieldKind, member: Member, amount: i64, buffer: &mut [
     let (form, head, len) = match kind {
         FieldKind::Int => (Form::Sum, amount as u64, 8),
         FieldKind::Hll => (Form::Members, member.0, 8),
-        FieldKind::CountMin => (Form::Counts, member.0, 12),
+        _ => (Form::Counts, member.0, 12),
     };
     buffer[..8].copy_from_slice(&head.to_le_bytes());
     buffer[8..].copy_from_slice(&as_count(amount).to_le_bytes());
@@ -182,9 +182,7 @@ pub(crate) fn combine<'a>(
 ) -> i64 {
     match kind {
         FieldKind::Hll => distinct(cells),
-        FieldKind::Int | FieldKind::CountMin => {
-            cells.map(|cell| cell.amount(member)).fold(0, i64::saturating_add)
-        }
+        _ => cells.map(|cell| cell.amount(member)).fold(0, i64::saturating_add),
     }
 }
 

@@ -10,7 +10,7 @@ use wforce_model::Timestamp;
 
 use crate::shard::{KeyHasher, SHARDS, Shard, ShardAges, shard_of};
 use crate::totals::Totals;
-use crate::{Accuracy, Compact, Field, FieldKind, PACKED_FIELDS, Span};
+use crate::{Accuracy, Field, FieldKind, PACKED_FIELDS, Span};
 
 /// What can change while a database holds data.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,12 +21,14 @@ pub struct Limits {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("a database has at most 256 fields")]
-pub struct TooManyFields;
-
-#[derive(Debug, thiserror::Error)]
-#[error("a database with a compact field has at most {PACKED_FIELDS} fields, earlier definitions included")]
-pub struct NotPackable;
+pub enum NoRoomForField {
+    #[error("a database has at most 256 fields")]
+    TooMany,
+    #[error(
+        "a database with a compact field has at most {PACKED_FIELDS} fields, earlier definitions included"
+    )]
+    NotPackable,
+}
 
 pub struct Database {
     pub(crate) window_secs: NonZeroU32,
@@ -76,33 +78,25 @@ impl Database {
         *self.accuracy.lock() = limits.accuracy;
     }
 
-    /// Finds or adds a field. The same name with another kind is another field.
-    pub fn field(&self, name: &str, kind: FieldKind) -> Result<Field, TooManyFields> {
-        self.add_field(name, kind, None, u8::MAX).ok_or(TooManyFields)
-    }
-
-    /// The same for a compact one. It reaches back at most [`crate::PACKED_WINDOWS`] windows.
-    pub fn compact_field(&self, name: &str, compact: Compact) -> Result<Field, NotPackable> {
-        let field =
-            self.add_field(name, compact.kind(), Some(compact), PACKED_FIELDS - 1).ok_or(NotPackable)?;
-        self.totals.shared_fields.fetch_or(u8::from(compact == Compact::Shared) << field.id, Relaxed);
-        Ok(field)
-    }
-
-    fn add_field(&self, name: &str, kind: FieldKind, compact: Option<Compact>, max_id: u8) -> Option<Field> {
+    /// Finds or adds a field. The same name with another kind is another field. A compact one reaches back at most
+    /// [`crate::PACKED_WINDOWS`] windows.
+    pub fn field(&self, name: &str, kind: FieldKind) -> Result<Field, NoRoomForField> {
         let mut fields = self.fields.lock();
-        let known = fields
-            .iter()
-            .find(|(known, field)| known == name && (field.kind, field.compact) == (kind, compact));
-        if let Some((_, field)) = known {
-            return Some(*field);
+        if let Some((_, field)) = fields.iter().find(|(known, field)| known == name && field.kind == kind) {
+            return Ok(*field);
         }
-        let field = Field { id: u8::try_from(fields.len()).ok().filter(|id| *id <= max_id)?, kind, compact };
-        fields.push((name.to_owned(), field));
-        Some(field)
+        let id = u8::try_from(fields.len()).map_err(|_| NoRoomForField::TooMany)?;
+        if kind.is_compact() && id >= PACKED_FIELDS {
+            return Err(NoRoomForField::NotPackable);
+        }
+        if kind == FieldKind::Shared {
+            self.totals.shared_fields.fetch_or(1 << id, Relaxed);
+        }
+        fields.push((name.to_owned(), Field { id, kind }));
+        Ok(Field { id, kind })
     }
 
-    /// Names the database whose shared values a field of [`Compact::Holders`] counts.
+    /// Names the database whose shared values a field of [`FieldKind::Holders`] counts.
     pub fn read_holders_from(&self, source: Option<&Arc<Self>>) {
         *self.holders_source.write() = source.map(Arc::downgrade).unwrap_or_default();
     }

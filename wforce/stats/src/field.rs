@@ -7,6 +7,7 @@ use crate::Member;
 /// How much of a value's hash a compact field keeps.
 pub(crate) const HASH_BITS: u32 = 38;
 
+/// The last four are compact: they take a few bytes a value, whatever the number of windows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FieldKind {
@@ -16,20 +17,6 @@ pub enum FieldKind {
     Hll,
     /// A count for each value.
     CountMin,
-}
-
-impl FieldKind {
-    pub const ALL: [Self; 3] = [Self::Int, Self::Hll, Self::CountMin];
-
-    pub fn name(self) -> &'static str {
-        ["int", "hll", "countmin"][self as usize]
-    }
-}
-
-/// The fields that take a few bytes a value, whatever the number of windows. Between nodes each passes for a field of
-/// an ordinary kind, so a node that keeps it in full can be in the same cluster.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Compact {
     /// The last window in which each value was added. A value counts as 1 while that lasts.
     Seen,
     /// The same, and the database knows how many keys hold each value.
@@ -40,15 +27,36 @@ pub enum Compact {
     Holders,
 }
 
-impl Compact {
-    pub const ALL: [Self; 4] = [Self::Seen, Self::Shared, Self::Date, Self::Holders];
+impl FieldKind {
+    const ALL: [Self; 7] =
+        [Self::Int, Self::Hll, Self::CountMin, Self::Seen, Self::Shared, Self::Date, Self::Holders];
 
+    /// As a configuration names it.
     pub fn name(self) -> &'static str {
-        ["seen", "shared", "date", "holders"][self as usize]
+        ["int", "hll", "countmin", "seen", "shared", "date", "holders"][self as usize]
     }
 
-    pub fn kind(self) -> FieldKind {
-        if self == Self::Holders { FieldKind::Hll } else { FieldKind::CountMin }
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.name() == name)
+    }
+
+    pub fn is_compact(self) -> bool {
+        self.is_packed() || self == Self::Holders
+    }
+
+    pub(crate) fn is_packed(self) -> bool {
+        matches!(self, Self::Seen | Self::Shared | Self::Date)
+    }
+
+    /// Whether it keeps a number for each value.
+    pub fn is_per_value(self) -> bool {
+        self == Self::CountMin || self.is_packed()
+    }
+
+    /// Whether it can take what a field of that kind has stored. So a `countmin` field can be made compact, and older
+    /// files, which call every compact field that, can be read.
+    pub fn takes(self, stored: Self) -> bool {
+        self == stored || self.is_packed() && stored.is_per_value()
     }
 }
 
@@ -57,17 +65,11 @@ impl Compact {
 pub struct Field {
     pub(crate) id: u8,
     pub(crate) kind: FieldKind,
-    pub(crate) compact: Option<Compact>,
 }
 
 impl Field {
     pub fn kind(self) -> FieldKind {
         self.kind
-    }
-
-    /// As a configuration names it.
-    pub fn type_name(self) -> &'static str {
-        self.compact.map_or(self.kind.name(), Compact::name)
     }
 
     /// Its place in the database's [`crate::Layout`].
@@ -76,7 +78,7 @@ impl Field {
     }
 
     pub(crate) fn is_packed(self) -> bool {
-        matches!(self.compact, Some(Compact::Seen | Compact::Shared | Compact::Date))
+        self.kind.is_packed()
     }
 
     /// The member as [`crate::Database::read_values`] gives it back. A compact field keeps only its start.
@@ -86,16 +88,11 @@ impl Field {
 
     /// The field as a number, for callers that cannot hold a Rust value.
     pub fn code(self) -> u16 {
-        let sort = self.compact.map_or(self.kind as u8, |compact| FieldKind::ALL.len() as u8 + compact as u8);
-        u16::from_be_bytes([sort, self.id])
+        u16::from_be_bytes([self.kind as u8, self.id])
     }
 
     pub fn from_code(code: u16) -> Option<Self> {
-        let [sort, id] = code.to_be_bytes();
-        if let Some(&kind) = FieldKind::ALL.get(usize::from(sort)) {
-            return Some(Self { id, kind, compact: None });
-        }
-        let compact = *Compact::ALL.get(usize::from(sort) - FieldKind::ALL.len())?;
-        Some(Self { id, kind: compact.kind(), compact: Some(compact) })
+        let [kind, id] = code.to_be_bytes();
+        Some(Self { id, kind: *FieldKind::ALL.get(usize::from(kind))? })
     }
 }

@@ -10,7 +10,7 @@ use crate::holders::Holders;
 use crate::packed::{Item, Items, short_hash};
 use crate::record::Record;
 use crate::shard::{SHARDS, Slot, shard_of};
-use crate::{Compact, Database, Field, FieldKind, Layout, Span, in_parallel};
+use crate::{Database, Field, FieldKind, Layout, Span, in_parallel};
 
 /// More than the nodes' clocks can differ.
 const CLOCK_SLACK: u64 = 86_400;
@@ -34,7 +34,9 @@ impl Database {
     pub fn importer(&self, source: &Layout) -> Importer<'_> {
         let ours = self.fields.lock();
         let matching = |(name, kind): &(String, FieldKind)| {
-            ours.iter().rfind(|(known, field)| known == name && field.kind == *kind).map(|(_, field)| *field)
+            ours.iter()
+                .rfind(|(known, field)| known == name && field.kind.takes(*kind))
+                .map(|(_, field)| *field)
         };
         Importer {
             target: self,
@@ -170,13 +172,13 @@ impl Importer<'_> {
             return if stored.is_finished() { Ok(()) } else { Err(Damaged) };
         }
         let Some(field) = self.our_field(cell.field) else { return Ok(()) };
-        if !cell.is_valid_for(field.kind) {
+        if !cell.is_valid_for(if field.is_packed() { FieldKind::CountMin } else { field.kind }) {
             return Err(Damaged);
         }
-        match field.compact {
-            None => cells.push(Cell { field: field.id, window: self.our_window(cell.window), ..cell }),
-            Some(Compact::Holders) => {}
-            Some(compact) => items.extend(self.items_in(cell, field.id, compact == Compact::Date)),
+        if field.is_packed() {
+            items.extend(self.items_in(cell, field.id, field.kind == FieldKind::Date));
+        } else {
+            cells.push(Cell { field: field.id, window: self.our_window(cell.window), ..cell });
         }
         Ok(())
     }
@@ -184,11 +186,7 @@ impl Importer<'_> {
     fn convert_item(&self, item: Item) -> Option<Item> {
         let field = self.our_field(item.field).filter(|field| field.is_packed())?;
         let when = if item.is_date { item.when } else { self.our_window(item.when) };
-        (item.is_date == (field.compact == Some(Compact::Date))).then_some(Item {
-            field: field.id,
-            when,
-            ..item
-        })
+        (item.is_date == (field.kind == FieldKind::Date)).then_some(Item { field: field.id, when, ..item })
     }
 
     /// Makes a `countmin` field compact.

@@ -24,10 +24,10 @@ mod transfer;
 mod writing;
 
 pub use chunk::Framing;
-pub use database::{Database, Limits, NotPackable, TooManyFields};
+pub use database::{Database, Limits, NoRoomForField};
 pub use document::{Document, DocumentType};
 pub use eviction::shed;
-pub use field::{Compact, Field, FieldKind};
+pub use field::{Field, FieldKind};
 pub use freeze::Frozen;
 pub use import::{Damaged, Importer};
 pub use packed::{PACKED_FIELDS, PACKED_WINDOWS};

@@ -5,7 +5,7 @@ use wforce_model::text::shorten;
 
 use crate::packed::{Item, short_hash};
 use crate::record::Record;
-use crate::{Compact, Database, Field, MAX_KEY_LEN, Member, Span, cell};
+use crate::{Database, Field, FieldKind, MAX_KEY_LEN, Member, Span, cell};
 
 /// A value in one window.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +33,7 @@ impl Database {
 
     /// `None` unless the field is of that sort.
     fn read_holders(&self, key: &[u8], field: Field) -> Option<i64> {
-        (field.compact == Some(Compact::Holders)).then(|| {
+        (field.kind == FieldKind::Holders).then(|| {
             let source = self.holders_source.read().upgrade();
             source.map_or(0, |source| source.totals.holders.count(short_hash(Member::of(key))) as i64)
         })

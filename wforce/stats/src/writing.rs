@@ -9,13 +9,13 @@ use wforce_model::text::shorten;
 use crate::packed::{Item, short_hash};
 use crate::record::Record;
 use crate::shard::{Shard, Slot, Walk};
-use crate::{Compact, Database, Field, MAX_KEY_LEN, Member, Span, Update};
+use crate::{Database, Field, FieldKind, MAX_KEY_LEN, Member, Span, Update};
 
 const KEYS_BETWEEN_YIELDS: usize = 2000;
 
 /// What an addition to a packed field comes to.
 fn item_of(field: Field, member: Member, amount: i64, window: u32) -> Item {
-    let is_date = field.compact == Some(Compact::Date);
+    let is_date = field.kind == FieldKind::Date;
     let when = if is_date { amount.clamp(0, u32::MAX.into()) as u32 } else { window };
     Item { hash: short_hash(member), is_date, field: field.id, when }
 }
@@ -36,7 +36,7 @@ impl Database {
         let (hash, shard) = self.locate(key);
         let mut shard = shard.lock();
         for (update, at) in updates(key) {
-            if !matches!(update, Update::Add { field: Field { compact: Some(Compact::Holders), .. }, .. }) {
+            if !matches!(update, Update::Add { field: Field { kind: FieldKind::Holders, .. }, .. }) {
                 self.write_locked(&mut shard, hash, key, update, self.window_at(at.secs()));
             }
         }

@@ -7,9 +7,7 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use wforce_model::Timestamp;
-use wforce_stats::{
-    Accuracy, Compact, Database, Field, FieldKind, Limits, Member, SHARDS, Span, Update, shed,
-};
+use wforce_stats::{Accuracy, Database, Field, FieldKind, Limits, Member, SHARDS, Span, Update, shed};
 
 const WINDOW: u64 = 100;
 const WINDOWS: u64 = 5;
@@ -47,9 +45,9 @@ impl Accounts {
         by_place.read_holders_from(Some(&counts));
         Self {
             sum: counts.field("sum", FieldKind::Int).unwrap(),
-            places: counts.compact_field("places", Compact::Shared).unwrap(),
-            dates: counts.compact_field("dates", Compact::Date).unwrap(),
-            holders: by_place.compact_field("holders", Compact::Holders).unwrap(),
+            places: counts.field("places", FieldKind::Shared).unwrap(),
+            dates: counts.field("dates", FieldKind::Date).unwrap(),
+            holders: by_place.field("holders", FieldKind::Holders).unwrap(),
             counts,
             by_place,
         }

@@ -17,7 +17,8 @@ fn limits(windows: u32, max_keys: usize) -> Limits {
 
 fn database(window_secs: u32, windows: u32, max_keys: usize) -> (Database, [Field; 3]) {
     let database = Database::new(NonZeroU32::new(window_secs).unwrap(), limits(windows, max_keys));
-    let fields = FieldKind::ALL.map(|kind| database.field(kind.name(), kind).unwrap());
+    let fields = [FieldKind::Int, FieldKind::Hll, FieldKind::CountMin]
+        .map(|kind| database.field(kind.name(), kind).unwrap());
     (database, fields)
 }
 

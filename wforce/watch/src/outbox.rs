@@ -21,8 +21,8 @@ pub(crate) struct Outbox {
     client: Client,
     failures: u32,
     next_try: Instant,
-    /// An empty batch tells at start whether the node takes ours.
-    has_been_answered: bool,
+    /// Even an empty batch goes then. At start that tells whether the node takes ours.
+    next_call: Instant,
     outage: Outage,
     log: Throttle,
 }
@@ -58,7 +58,7 @@ impl Outbox {
             client,
             failures: 0,
             next_try: Instant::now(),
-            has_been_answered: false,
+            next_call: Instant::now(),
             outage,
             log: Throttle::default(),
         }
@@ -73,7 +73,7 @@ impl Outbox {
         let before = self.waiting.len();
         if Instant::now() >= self.next_try {
             self.drop_history();
-            while (!self.waiting.is_empty() || !self.has_been_answered) && self.send_batch() {}
+            while (!self.waiting.is_empty() || Instant::now() >= self.next_call) && self.send_batch() {}
         }
         self.waiting.len() < before
     }
@@ -98,7 +98,7 @@ impl Outbox {
             return false;
         }
         self.waiting.drain(..batch.attempts.len());
-        (self.failures, self.has_been_answered) = (0, true);
+        (self.failures, self.next_call) = (0, Instant::now() + LoggedBatch::MAX_SILENCE);
         true
     }
 }

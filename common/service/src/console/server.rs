@@ -12,13 +12,13 @@ use wforce_supervision::Throttle;
 
 use super::run::run_command;
 use super::wire::Channel;
-use crate::connections::{Activity, Connection, Connections, Patience};
+use crate::connections::{Activity, Connection, Connections, Timeouts};
 use crate::{Key, Service, ServiceSettings, Settings, socket};
 
 const MAX_CONNECTIONS: usize = 64;
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(5);
 /// Other clients connect first and then wait for someone to type.
-const PATIENCE: Patience = Patience { receiving: 60, idle: 3600 };
+const TIMEOUTS: Timeouts = Timeouts { receiving: 60, idle: 3600 };
 
 pub(crate) struct Server<S> {
     service: Arc<Service<S>>,
@@ -32,7 +32,7 @@ impl<S: Settings> Server<S> {
             .metrics
             .counter("console_connections_closed_total", "Consoles closed as silent or too many");
         let connections = Connections::new(MAX_CONNECTIONS, closed);
-        service.spawn("console connections", connections.clone().watch(PATIENCE));
+        service.spawn("console connections", connections.clone().watch(TIMEOUTS));
         Self { service, connections, open: Mutex::default() }
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Requests wait unseen in the workers' queues. So a probe is sent through those queues, and its age is their delay.
 
-mod patience;
+mod wait_limits;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
-use self::patience::Patience;
+use self::wait_limits::WaitLimits;
 
 const TICK: Duration = Duration::from_millis(10);
 /// One slow request is no overload: requests must have begun in this many ticks of a probe's wait.
@@ -86,10 +86,10 @@ impl Load {
     /// The probe has a second use. Only one of tokio's workers watches the sockets, and if a policy blocks that one,
     /// the others sleep on. The probe wakes another, which takes over.
     pub(crate) async fn watch(self: Arc<Self>, workers: Handle) {
-        let mut patience = Patience::new(Instant::now());
+        let mut wait_limits = WaitLimits::new(Instant::now());
         let mut publish = |delay| {
             for (flag, value) in
-                self.is_delayed_too_long.iter().zip(patience.has_run_out(delay, Instant::now()))
+                self.is_delayed_too_long.iter().zip(wait_limits.are_exceeded(delay, Instant::now()))
             {
                 flag.store(value, Relaxed);
             }

@@ -1,4 +1,6 @@
 //! The lines that wait for the log's thread, so that a login never waits for a slow reader.
+//!
+//! tracing-appender's queue would bound lines and not bytes, wake for each, and lose the levels that syslog needs.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;

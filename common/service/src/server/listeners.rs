@@ -24,12 +24,12 @@ use wforce_tls::ServerTls;
 
 use super::front::Front;
 use super::routes::router;
-use crate::connections::{Connections, Order, Patience};
+use crate::connections::{Connections, Next, Timeouts};
 use crate::http::peer::{Peer, Shared};
 use crate::socket::{accept, bind};
 use crate::{Daemon, Service, ServiceSettings};
 
-const PATIENCE: Patience = Patience { receiving: 10, idle: 120 };
+const TIMEOUTS: Timeouts = Timeouts { receiving: 10, idle: 120 };
 /// Bounds a request's line and headers.
 const MAX_HEAD: usize = 64 << 10;
 
@@ -58,7 +58,7 @@ impl<D: Daemon> Listeners<D> {
         let closed =
             metrics.counter("http_connections_closed_total", "Connections closed as slow, idle or too many");
         let connections = Connections::new(0, closed);
-        service.spawn("HTTP connections", connections.clone().watch(PATIENCE));
+        service.spawn("HTTP connections", connections.clone().watch(TIMEOUTS));
         let router = router(&daemon, &service, connections.clone());
         let front = Front::new(daemon, metrics, router).into();
         Self {
@@ -156,13 +156,13 @@ async fn serve<D: Daemon>(
     let mut http = pin!(builder.serve_connection(TokioIo::new(stream), service));
     let mut is_finishing = false;
     std::future::poll_fn(|context| {
-        // This also has us polled when the order changes.
-        let order = peer.connection.order(context.waker());
+        // This also has us polled when the next changes.
+        let next = peer.connection.next(context.waker());
         // A request that has already arrived is read first, and so is answered.
-        if order == Order::Close || http.as_mut().poll(context).is_ready() {
+        if next == Next::Close || http.as_mut().poll(context).is_ready() {
             return Poll::Ready(());
         }
-        if order == Order::Finish && !is_finishing {
+        if next == Next::Finish && !is_finishing {
             is_finishing = true;
             http.as_mut().graceful_shutdown();
             context.waker().wake_by_ref();

@@ -6,11 +6,7 @@ use wforce_tests::{Daemon, Nats, Process};
 
 pub(crate) const TWO_RULES: &str = include_str!("../../../data/bench/two_rules.lua");
 pub(crate) const MANY_RULES: &str = include_str!("../../../data/bench/many_rules.lua");
-/// A peer of an earlier version lacks that function.
-pub(crate) const STANDARD: &str = concat!(
-    "normalizeLogin = normalizeLogin or string.lower\n",
-    include_str!("../../../../lua/built_in/wforce.conf")
-);
+pub(crate) const STANDARD: &str = include_str!("../../../../lua/built_in/wforce.conf");
 
 /// With one worker for each of `cores`, a list such as `0,1`.
 pub(crate) fn daemon(name: &'static str, program: &Path, cores: &str, config: &str) -> Daemon {

@@ -7,7 +7,7 @@ use wforce_bus::{EventBatch, Keys};
 use wforce_lists::{List, Record};
 use wforce_model::Timestamp;
 use wforce_replica::{Batch, Journal, NamedDb, Replica, snapshot};
-use wforce_stats::{Accuracy, Compact, Database, FieldKind, Limits, Member, Span, Update};
+use wforce_stats::{Accuracy, Database, FieldKind, Limits, Member, Span, Update};
 
 use super::{NOW, sample};
 
@@ -17,19 +17,19 @@ const MAX_BYTES: usize = 16 << 20;
 
 /// With every kind of field, under the names that the samples have.
 fn databases() -> Vec<NamedDb> {
-    let database = |name: &str, window_secs, plain: &[(&str, FieldKind)], compact: &[(&str, Compact)]| {
+    let database = |name: &str, window_secs, plain: &[(&str, FieldKind)], compact: &[(&str, FieldKind)]| {
         let limits =
             Limits { windows: NonZeroU32::new(5).unwrap(), max_keys: 1000, accuracy: Accuracy::default() };
         let counts = Database::new(NonZeroU32::new(window_secs).unwrap(), limits);
         let plain = plain.iter().map(|(name, kind)| (name.to_string(), counts.field(name, *kind).unwrap()));
         let compact =
-            compact.iter().map(|(name, kind)| (name.to_string(), counts.compact_field(name, *kind).unwrap()));
+            compact.iter().map(|(name, kind)| (name.to_string(), counts.field(name, *kind).unwrap()));
         let fields = plain.chain(compact).collect();
         NamedDb { name: name.into(), counts: counts.into(), fields }
     };
     let plain = [("sum", FieldKind::Int), ("distinct", FieldKind::Hll), ("tally", FieldKind::CountMin)];
     let compact =
-        [("addresses", Compact::Shared), ("regions", Compact::Seen), ("networksSince", Compact::Date)];
+        [("addresses", FieldKind::Shared), ("regions", FieldKind::Seen), ("networksSince", FieldKind::Date)];
     vec![database("Long", i32::MAX as u32, &plain, &[]), database("FamiliarDB", WEEK, &[], &compact)]
 }
 

@@ -101,7 +101,7 @@ impl StandardPolicy {
             first_request,
             attempt,
             standing,
-            whitelisted: exemptions.whitelisted_by([&named.name, named.given_name()], login.remote),
+            whitelisted: exemptions.whitelisted_by(named, login.remote),
             is_gray: exemptions.is_gray(login.remote),
             waits,
             class: None,

@@ -7,6 +7,8 @@ use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
 use wforce_model::address::{self, BadAddress};
 
+use super::Named;
+
 /// True for a network that is in the list, and false for an exception.
 type Networks = JointPrefixMap<IpNet, bool>;
 
@@ -53,8 +55,10 @@ impl Exemptions {
     }
 
     /// The kind of key by which the attempt is whitelisted.
-    pub(super) fn whitelisted_by(&self, names: [&str; 2], remote: IpAddr) -> Option<&'static str> {
-        if !self.logins.is_empty() && names.iter().any(|name| self.logins.contains(*name)) {
+    pub(super) fn whitelisted_by(&self, named: &Named, remote: IpAddr) -> Option<&'static str> {
+        let mut names =
+            [Some(&named.name), named.alias.as_ref(), named.bare_name.as_ref()].into_iter().flatten();
+        if !self.logins.is_empty() && names.any(|name| self.logins.contains(name)) {
             return Some("login");
         }
         (contains(&self.white, remote) && !contains(&self.white_exceptions, remote)).then_some("ip")

@@ -11,9 +11,7 @@ use wforce_accounts::{Account, Attempt, HashedKind, Millis, Outcome, Place};
 use wforce_model::{Login, Timestamp, address};
 use wforce_replica::NamedDb;
 use wforce_replica::snapshot::{self, Loaded};
-use wforce_stats::{
-    Accuracy, Compact, Counted, Database, EXACT_VALUES, FieldKind, Limits, Member, Span, Update,
-};
+use wforce_stats::{Accuracy, Counted, Database, EXACT_VALUES, FieldKind, Limits, Member, Span, Update};
 
 use super::classes::Service;
 use super::databases::{AccountTable, Counter};
@@ -51,13 +49,7 @@ fn old_database((name, window_secs, windows, fields): (&str, u32, u32, &str)) ->
     counts.set_worth(AccountTable::Established.worth());
     let field = |definition: &str| {
         let (name, type_name) = definition.split_once('=')?;
-        let field = match FieldKind::ALL.into_iter().find(|kind| kind.name() == type_name) {
-            Some(kind) => counts.field(name, kind).ok()?,
-            None => counts
-                .compact_field(name, Compact::ALL.into_iter().find(|it| it.name() == type_name)?)
-                .ok()?,
-        };
-        Some((name.to_owned(), field))
+        Some((name.to_owned(), counts.field(name, FieldKind::named(type_name)?).ok()?))
     };
     let fields = fields.split(' ').map(field).collect::<Option<_>>()?;
     Some(NamedDb { name: name.to_owned(), counts: counts.into(), fields })

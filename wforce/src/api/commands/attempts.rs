@@ -31,8 +31,8 @@ pub(crate) async fn allow(lists: &Lists, outlets: &Outlets, request: &Request) -
     let text = Body::decode(&request.body);
     let attempt = Login::read(&Body::parse(&text)?, request.now)?;
     let mut decided = engine(lists, request, settings.service.policy_timeout).allow(attempt).await?;
-    sender(outlets, request).inspect(|sender| sender.note_question(decided.decision.status >= 0));
-    outlets.witnessed.note_question(&decided.attempt);
+    sender(outlets, request).inspect(|sender| sender.note_allow(decided.decision.status >= 0));
+    outlets.witnessed.note_allow(&decided.attempt);
     outlets.pass_on_decision(settings, &mut decided).await;
 
     let mut decision = decided.decision;

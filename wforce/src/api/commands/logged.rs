@@ -21,7 +21,7 @@ use wforce_supervision::Throttle;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::attempts::sender;
-use crate::api::request::{Request, timed_engine, trial_engine};
+use crate::api::request::{Request, dry_run_engine, timed_engine};
 use crate::observe::activity::rule_of;
 use crate::observe::outlets::Outlets;
 use crate::settings::Settings;
@@ -78,6 +78,7 @@ pub(super) async fn report_logged(
             BadInput::field("attempts", format_args!("takes at most {}", LoggedBatch::MAX_ATTEMPTS)).into()
         );
     }
+    intake.outlets.witnessed.note_watcher();
     let mut receipt = Receipt::default();
     let watcher = sender(&intake.outlets, &request);
     for logged in &attempts {
@@ -157,8 +158,10 @@ impl LogIntake {
         {
             return Ok(None);
         }
-        let decision =
-            trial_engine(&self.lists, running, timeout).allow_canonical(guess.clone()).await?.decision;
+        let decision = dry_run_engine(&self.lists, running, timeout, Arc::default())
+            .allow_canonical(guess.clone())
+            .await?
+            .decision;
         if decision.status >= 0 {
             return Ok(None);
         }

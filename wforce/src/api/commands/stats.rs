@@ -18,8 +18,10 @@ use crate::settings::Settings;
 use crate::state::lists::Lists;
 use crate::state::store::{self, Store};
 
+type ResetParts = (Arc<Lists>, Arc<Events>, Option<Arc<Store>>);
+
 pub(super) async fn reset(
-    State((lists, events, store)): State<(Arc<Lists>, Arc<Events>, Option<Arc<Store>>)>,
+    State((lists, events, store)): State<ResetParts>,
     request: Request,
 ) -> Result<Done, Failure> {
     let subject = counted_subject(&lists, &request).await?;

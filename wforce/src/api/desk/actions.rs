@@ -8,7 +8,7 @@ use wforce_model::text::Quoted;
 use wforce_model::{Login, Timestamp};
 use wforce_service::{Failure, LONG_TIMEOUT};
 
-use super::orders::Order;
+use super::account_request::AccountRequest;
 use super::parts::Desk;
 use crate::api::request::{Request, engine};
 
@@ -47,18 +47,18 @@ fn standard_policy<'a>(request: &'a Request, action: &str) -> Option<&'a Standar
 struct Editor<'a> {
     policy: &'a StandardPolicy,
     named: Named,
-    order: &'a Order,
+    asked: &'a AccountRequest,
     now: Timestamp,
     /// The time of the decision.
     at: Millis,
 }
 
 impl<'a> Editor<'a> {
-    fn new(policy: &'a StandardPolicy, order: &'a Order) -> Self {
-        let (named, now) = (policy.account(&order.login), Timestamp::now());
-        let given = order.has_own_time.then(|| Millis::from_secs_f64(order.at));
+    fn new(policy: &'a StandardPolicy, asked: &'a AccountRequest) -> Self {
+        let (named, now) = (policy.account(&asked.login), Timestamp::now());
+        let given = asked.has_own_time.then(|| Millis::from_secs_f64(asked.at));
         let at = given.unwrap_or_else(|| named.account.decision_time(now.into()));
-        Self { policy, named, order, now, at }
+        Self { policy, named, asked, now, at }
     }
 
     fn apply(&mut self, change: impl FnOnce(&Account) -> Account) {
@@ -68,7 +68,7 @@ impl<'a> Editor<'a> {
     }
 
     fn since(&self) -> Millis {
-        Millis::from_secs_f64(self.order.since.unwrap_or(self.order.at))
+        Millis::from_secs_f64(self.asked.since.unwrap_or(self.asked.at))
     }
 
     /// A late hold holds nothing, but what the thief has taught is still distrusted.
@@ -91,13 +91,13 @@ impl<'a> Editor<'a> {
     }
 
     fn vouch(&mut self, login: &Login<'_>, locator: &dyn Locator) -> bool {
-        if self.named.account.current_hold().is_some() && !self.order.passes_hold {
+        if self.named.account.current_hold().is_some() && !self.asked.passes_hold {
             return false;
         }
         let (mut attempt, at) = (Attempt::of(login), self.at);
         attempt.provider = locator.provider(login.remote);
         // One that may not pass a hold must not pass one that this node has yet to hear of, either.
-        if self.order.passes_hold {
+        if self.asked.passes_hold {
             self.apply(|_| Account::vouch(attempt.address, at));
         }
         self.apply(|account| account.adopt(&attempt));
@@ -107,7 +107,7 @@ impl<'a> Editor<'a> {
 
     fn forget(&mut self) -> bool {
         let (mut was_familiar, at, now) = (false, self.at, self.now.into());
-        for address in self.order.addresses.iter().copied().map(Address::from) {
+        for address in self.asked.addresses.iter().copied().map(Address::from) {
             was_familiar |= self.named.account.familiar_since(address).is_some();
             self.apply(|account| account.forget(address, at, now));
         }
@@ -125,7 +125,7 @@ impl<'a> Editor<'a> {
 pub(super) async fn carry_out(
     desk: &Desk,
     request: &Request,
-    order: &Order,
+    asked: &AccountRequest,
     change: Change,
 ) -> Result<bool, Failure> {
     let Some(policy) = standard_policy(request, change.name()) else {
@@ -135,16 +135,16 @@ pub(super) async fn carry_out(
                 change.name()
             ))
         };
-        return order.try_on_policy(request, change.name()).await?.ok_or_else(missing);
+        return asked.try_on_policy(request, change.name()).await?.ok_or_else(missing);
     };
-    let mut editor = Editor::new(policy, order);
+    let mut editor = Editor::new(policy, asked);
     Ok(match change {
         Change::Hold => editor.hold(),
         Change::Release => editor.release(),
         Change::Forget => editor.forget(),
-        Change::Unlearn => editor.unlearn(order.only_address()?.into()),
+        Change::Unlearn => editor.unlearn(asked.only_address()?.into()),
         Change::Vouch => {
-            let login = Login::bare(&order.login, order.only_address()?, editor.now);
+            let login = Login::bare(&asked.login, asked.only_address()?, editor.now);
             let is_done = editor.vouch(&login, &request.running.settings);
             if is_done {
                 engine(&desk.lists, request, LONG_TIMEOUT).lift_ban(policy, &login).await?;
@@ -155,9 +155,9 @@ pub(super) async fn carry_out(
 }
 
 /// What may make a hold miss its account.
-pub(super) fn doubt_about_name(request: &Request, order: &Order) -> Option<String> {
+pub(super) fn warning_about_name(request: &Request, asked: &AccountRequest) -> Option<String> {
     let (account, login) =
-        (standard_policy(request, "hold")?.account(&order.login).account, Quoted(&order.login));
+        (standard_policy(request, "hold")?.account(&asked.login).account, Quoted(&asked.login));
     if let Some(other) = account.alias_target() {
         return Some(format!(
             "a login service takes {login} for {}, which is not held; hold that too",
@@ -190,12 +190,15 @@ pub(super) struct Place {
 
 /// `None` if the policy knows no holds. A network of which only a hash is known is named if one of the request's
 /// addresses is in it.
-pub(super) async fn describe(request: &Request, order: &Order) -> Result<Option<Description>, Failure> {
+pub(super) async fn describe(
+    request: &Request,
+    asked: &AccountRequest,
+) -> Result<Option<Description>, Failure> {
     let Some(policy) = standard_policy(request, "describe") else {
-        return order.try_on_policy(request, "describe").await;
+        return asked.try_on_policy(request, "describe").await;
     };
-    let account = policy.account(&order.login).account;
-    let addresses = order.addresses.iter().copied().map(Address::from);
+    let account = policy.account(&asked.login).account;
+    let addresses = asked.addresses.iter().copied().map(Address::from);
     let given = addresses.filter_map(|address| Some((address.network, account.familiar_since(address)?)));
     let known = account.familiar_networks().map(|known| (known.network, known.since));
     let places =

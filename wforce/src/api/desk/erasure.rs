@@ -13,8 +13,8 @@ use wforce_model::text::Quoted;
 use wforce_model::{KeyKind, Subject, Timestamp, address};
 use wforce_service::Failure;
 
+use super::account_request::{AccountRequest, Fields};
 use super::lists::row;
-use super::orders::{Asked, Order};
 use super::parts::Desk;
 use super::related::{RelatedEntry, RelatedKey, account_row, entries_of_login, keys_of_login};
 use super::{timeline, trackalert};
@@ -57,7 +57,7 @@ pub(super) fn erase_keys(settings: &Settings, login: &str, names: &[String], is_
 }
 
 struct Person {
-    order: Order,
+    asked: AccountRequest,
     /// As given, and canonical. trackalert may have had reports from another sender.
     spellings: BTreeSet<String>,
     /// The account's other names, and the keys that a site's own policy has made of it.
@@ -66,24 +66,24 @@ struct Person {
 }
 
 async fn find(desk: &Desk, request: &Request) -> Result<Person, Failure> {
-    let asked: Asked = request.json()?;
+    let asked: Fields = request.json()?;
     let given = asked.login.clone();
-    let order = Order::new(desk, request, asked).await?;
+    let asked = AccountRequest::new(desk, request, asked).await?;
     let settings = &request.running.settings;
-    let mut spellings = BTreeSet::from([given, order.login.clone()]);
+    let mut spellings = BTreeSet::from([given, asked.login.clone()]);
     spellings
-        .extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&order.login).all_names()));
-    let mut names: BTreeSet<String> = order.try_on_policy(request, "keys").await?.unwrap_or_default();
-    names.extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&order.login).all_names()));
-    let entries = entries_of_login(&desk.lists, settings, &order.login, request.now);
-    Ok(Person { spellings, order, names: Vec::from_iter(names), entries })
+        .extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&asked.login).all_names()));
+    let mut names: BTreeSet<String> = asked.try_on_policy(request, "keys").await?.unwrap_or_default();
+    names.extend(settings.rules.standard.iter().flat_map(|policy| policy.account(&asked.login).all_names()));
+    let entries = entries_of_login(&desk.lists, settings, &asked.login, request.now);
+    Ok(Person { spellings, asked, names: Vec::from_iter(names), entries })
 }
 
 /// A part that cannot be reached is named under `failed`, and the rest is still erased.
 pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
-    let Person { order, spellings, names, entries } = find(&desk, &request).await?;
-    request.log_change(format_args!("eraseAccount login={}", Quoted(&order.login)));
-    let (running, login, wanted) = (request.running.clone(), order.login.clone(), names.clone());
+    let Person { asked, spellings, names, entries } = find(&desk, &request).await?;
+    request.log_change(format_args!("eraseAccount login={}", Quoted(&asked.login)));
+    let (running, login, wanted) = (request.running.clone(), asked.login.clone(), names.clone());
     let shared_keys = desk.search(move |_| erase_keys(&running.settings, &login, &wanted, true)).await?;
     let erasing = async {
         entries.iter().for_each(|related| desk.lists.remove(related.color, &related.entry.key, request.now));
@@ -91,7 +91,7 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
     };
     let mut failed =
         Vec::from_iter(desk.lists.durably(erasing).await.err().map(|failure| failure.to_string()));
-    let question = Question::Erase { login: order.login.clone(), keys: names };
+    let question = Question::Erase { login: asked.login.clone(), keys: names };
     let Gathered { answers, silent } = desk.ask_all(&question).await;
     failed.extend(silent.iter().map(|node| format!("the node {node} has not answered")));
     failed.extend(desk.with_store(Store::save_counts_afresh).await.err().map(|failure| failure.to_string()));
@@ -113,7 +113,7 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
     }
     let status = if failed.is_empty() { "ok" } else { "incomplete" };
     Ok(Json(json!({
-        "status": status, "login": order.login, "removed": removed, "only_expires": only_expires, "failed": failed,
+        "status": status, "login": asked.login, "removed": removed, "only_expires": only_expires, "failed": failed,
     })))
 }
 
@@ -129,22 +129,22 @@ fn record_of(named: &Named) -> Value {
 }
 
 pub(super) async fn export(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
-    let Person { order, spellings, names, entries } = find(&desk, &request).await?;
-    request.log_change(format_args!("exportAccount login={}", Quoted(&order.login)));
+    let Person { asked, spellings, names, entries } = find(&desk, &request).await?;
+    request.log_change(format_args!("exportAccount login={}", Quoted(&asked.login)));
     let kept =
         trackalert::ask(&desk, &request, "exportAccount", json!({ "logins": spellings }), TIMEOUT).await;
-    let (running, login, now) = (request.running.clone(), order.login.clone(), request.now);
+    let (running, login, now) = (request.running.clone(), asked.login.clone(), request.now);
     let keys = desk.search(move |_| keys_in_use(&running.settings, &login, &names, now)).await?;
     let subject =
-        Subject { kind: KeyKind::Login, network: address::UNKNOWN.into(), name: order.login.clone() };
+        Subject { kind: KeyKind::Login, network: address::UNKNOWN.into(), name: asked.login.clone() };
     let record = request
         .running
         .settings
         .rules
         .standard
         .as_ref()
-        .map(|policy| record_of(&policy.account(&order.login)));
-    let mut export = timeline::describe(&desk, &request, order).await?;
+        .map(|policy| record_of(&policy.account(&asked.login)));
+    let mut export = timeline::describe(&desk, &request, asked).await?;
     export["trackalert"] = kept.transpose()?.unwrap_or_default();
     export["list_entries"] = entries.iter().map(|related| row(related.color, &related.entry)).collect();
     let counts = keys.iter().filter_map(|related| related.to_row(now));

@@ -11,7 +11,7 @@ use wforce_model::text::Quoted;
 use wforce_service::Failure;
 
 use super::parts::Desk;
-use super::verdict::Trial;
+use super::verdict::DryRuns;
 use crate::api::request::Request;
 use crate::cluster::nats::Gathered;
 use crate::observe::activity::{MAX_REFUSALS, Question, keep_newest_of_each_pair};
@@ -33,9 +33,9 @@ pub(super) async fn refused(State(desk): State<Arc<Desk>>, request: Request) -> 
     let Gathered { answers, silent } = desk.ask_all(&Question::Refusals).await;
     let mut refusals = answers.into_iter().flat_map(|answer| answer.decisions).collect();
     keep_newest_of_each_pair(&mut refusals, MAX_REFUSALS + 1);
-    let (trial, mut verdicts) = (Trial::new(&desk.lists, &request), Vec::new());
+    let (dry_runs, mut verdicts) = (DryRuns::new(&desk.lists, &request), Vec::new());
     for refusal in refusals.iter().take(MAX_REFUSALS) {
-        let verdict = trial.verdict(&refusal.login, Some(refusal.remote), Some(refusal)).await?;
+        let verdict = dry_runs.verdict(&refusal.login, Some(refusal.remote), Some(refusal)).await?;
         if verdict.status < 0 || verdict.doubt.is_some() {
             verdicts.push(verdict);
         }

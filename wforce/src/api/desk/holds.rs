@@ -11,10 +11,10 @@ use wforce_model::text::Quoted;
 use wforce_model::{BadInput, Event, EventKind};
 use wforce_service::Failure;
 
-use super::actions::{Change, carry_out, doubt_about_name};
-use super::orders::{Asked, Order, record};
+use super::account_request::{AccountRequest, Fields, record};
+use super::actions::{Change, carry_out, warning_about_name};
 use super::parts::Desk;
-use super::verdict::Trial;
+use super::verdict::DryRuns;
 use crate::api::request::Request;
 
 const MAX_ACCOUNTS: usize = 1000;
@@ -23,69 +23,75 @@ const USUAL_INCIDENT_SECS: f64 = 3.0 * 86_400.0;
 
 type Answer = Result<Json<Value>, Failure>;
 
-fn publish(desk: &Desk, kind: EventKind, order: &Order) {
-    let Order { login, at, since, addresses, by, reason, .. } = order;
+fn publish(desk: &Desk, kind: EventKind, asked: &AccountRequest) {
+    let AccountRequest { login, at, since, addresses, by, reason, .. } = asked;
     let details = json!({ "t": at, "since": since, "addresses": addresses, "by": by, "reason": reason });
     desk.events.publish(&Event::Account(kind, login, &details));
 }
 
 /// Every account is held before the first hook runs, which may be slow.
-async fn hold_all(desk: &Desk, request: &Request, orders: Vec<Order>) -> Answer {
+async fn hold_all(desk: &Desk, request: &Request, requests: Vec<AccountRequest>) -> Answer {
     let mut held = Vec::new();
-    for mut order in orders {
-        order.since.get_or_insert(order.at - USUAL_INCIDENT_SECS);
-        if carry_out(desk, request, &order, Change::Hold).await? {
-            order.log(request, "holdAccount");
-            publish(desk, EventKind::Hold, &order);
-            held.push(order);
+    for mut asked in requests {
+        asked.since.get_or_insert(asked.at - USUAL_INCIDENT_SECS);
+        if carry_out(desk, request, &asked, Change::Hold).await? {
+            asked.log(request, "holdAccount");
+            publish(desk, EventKind::Hold, &asked);
+            held.push(asked);
         }
     }
     let (saved, mut warnings) = (desk.save_counts().await, Vec::new());
-    for order in &held {
-        if let Err(failure) = order.try_on_policy::<IgnoredAny>(request, "after_hold").await {
-            let warning = format!("{} is held, but on_hold has failed: {failure}", Quoted(&order.login));
+    for asked in &held {
+        if let Err(failure) = asked.try_on_policy::<IgnoredAny>(request, "after_hold").await {
+            let warning = format!("{} is held, but on_hold has failed: {failure}", Quoted(&asked.login));
             tracing::error!("{warning}");
             warnings.push(warning);
         }
-        warnings.extend(doubt_about_name(request, order));
+        warnings.extend(warning_about_name(request, asked));
     }
-    warnings.extend(record(desk, request, held.iter().map(|order| order.to_action("hold")).collect()).await);
+    warnings.extend(record(desk, request, held.iter().map(|asked| asked.to_action("hold")).collect()).await);
     saved?;
     Ok(Json(json!({ "status": "ok", "held": held.len(), "warnings": warnings })))
 }
 
 /// A hold that is half done would leave sessions open, so it goes on if its caller hangs up.
-async fn hold_to_the_end(desk: Arc<Desk>, request: Request, orders: Vec<Order>) -> Answer {
-    tokio::spawn(async move { hold_all(&desk, &request, orders).await }).await.map_err(Failure::internal)?
+async fn hold_to_the_end(desk: Arc<Desk>, request: Request, requests: Vec<AccountRequest>) -> Answer {
+    tokio::spawn(async move { hold_all(&desk, &request, requests).await }).await.map_err(Failure::internal)?
 }
 
 pub(super) async fn hold(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
-    let order = Order::read(&desk, &request).await?;
-    hold_to_the_end(desk, request, vec![order]).await
+    let asked = AccountRequest::read(&desk, &request).await?;
+    hold_to_the_end(desk, request, vec![asked]).await
 }
 
 #[derive(Deserialize)]
 struct Many {
-    accounts: Vec<Asked>,
+    accounts: Vec<Fields>,
 }
 
-/// Every order is read before any is carried out.
+/// Every request is read before any is carried out.
 pub(super) async fn hold_many(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
     let Many { accounts } = request.json()?;
     if accounts.len() > MAX_ACCOUNTS {
         return Err(BadInput::field("accounts", format_args!("takes at most {MAX_ACCOUNTS}")).into());
     }
-    let mut orders = Vec::new();
+    let mut requests = Vec::new();
     for asked in accounts {
-        orders.push(Order::new(&desk, &request, asked).await?);
+        requests.push(AccountRequest::new(&desk, &request, asked).await?);
     }
-    hold_to_the_end(desk, request, orders).await
+    hold_to_the_end(desk, request, requests).await
 }
 
 /// Puts a change on record and on disk, and answers with `outcome`.
-async fn finish(desk: &Desk, request: &Request, order: &Order, action: &str, mut outcome: Value) -> Answer {
+async fn finish(
+    desk: &Desk,
+    request: &Request,
+    asked: &AccountRequest,
+    action: &str,
+    mut outcome: Value,
+) -> Answer {
     let (saved, warning) =
-        tokio::join!(desk.save_counts(), record(desk, request, vec![order.to_action(action)]));
+        tokio::join!(desk.save_counts(), record(desk, request, vec![asked.to_action(action)]));
     saved?;
     (outcome["status"], outcome["warnings"]) = ("ok".into(), Value::from_iter(warning));
     Ok(Json(outcome))
@@ -96,45 +102,45 @@ pub(super) async fn release(
     State((desk, action)): State<(Arc<Desk>, &'static str)>,
     request: Request,
 ) -> Answer {
-    let mut order = Order::read(&desk, &request).await?;
+    let mut asked = AccountRequest::read(&desk, &request).await?;
     if action == "new_password" {
-        order.reason = "the password was changed".into();
+        asked.reason = "the password was changed".into();
     }
-    let was_held = carry_out(&desk, &request, &order, Change::Release).await?;
+    let was_held = carry_out(&desk, &request, &asked, Change::Release).await?;
     if was_held {
-        order.log(&request, "releaseAccount");
-        publish(&desk, EventKind::Release, &order);
+        asked.log(&request, "releaseAccount");
+        publish(&desk, EventKind::Release, &asked);
     }
     // Even one that ends no hold must outlast a crash, as an older hold may yet arrive.
-    finish(&desk, &request, &order, action, json!({ "was_held": was_held })).await
+    finish(&desk, &request, &asked, action, json!({ "was_held": was_held })).await
 }
 
 /// Answers with what `allow` would now say, as a list or an RBL can still refuse the login.
 pub(super) async fn vouch(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
-    let order = Order::read(&desk, &request).await?;
-    let remote = order.only_address()?;
-    if !desk.lists.durably(carry_out(&desk, &request, &order, Change::Vouch)).await? {
+    let asked = AccountRequest::read(&desk, &request).await?;
+    let remote = asked.only_address()?;
+    if !desk.lists.durably(carry_out(&desk, &request, &asked, Change::Vouch)).await? {
         return Err(Failure::conflict("the account is held"));
     }
-    order.log(&request, "vouch");
-    let verdict = Trial::new(&desk.lists, &request).verdict(&order.login, Some(remote), None).await?;
-    finish(&desk, &request, &order, "vouch", json!({ "verdict": verdict })).await
+    asked.log(&request, "vouch");
+    let verdict = DryRuns::new(&desk.lists, &request).verdict(&asked.login, Some(remote), None).await?;
+    finish(&desk, &request, &asked, "vouch", json!({ "verdict": verdict })).await
 }
 
 pub(super) async fn forget_place(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
-    let order = Order::read(&desk, &request).await?;
-    order.only_address()?;
-    let was_familiar = carry_out(&desk, &request, &order, Change::Forget).await?;
-    order.log(&request, "forgetPlace");
-    finish(&desk, &request, &order, "forget_place", json!({ "was_familiar": was_familiar })).await
+    let asked = AccountRequest::read(&desk, &request).await?;
+    asked.only_address()?;
+    let was_familiar = carry_out(&desk, &request, &asked, Change::Forget).await?;
+    asked.log(&request, "forgetPlace");
+    finish(&desk, &request, &asked, "forget_place", json!({ "was_familiar": was_familiar })).await
 }
 
 /// trackalert sends this for each login that it finds suspicious.
 pub(super) async fn distrust_login(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
-    let order = Order::read(&desk, &request).await?;
-    order.only_address()?;
-    order.since.ok_or(BadInput::field("since", "must be the time of the login"))?;
-    let was_learnt = carry_out(&desk, &request, &order, Change::Unlearn).await?;
+    let asked = AccountRequest::read(&desk, &request).await?;
+    asked.only_address()?;
+    asked.since.ok_or(BadInput::field("since", "must be the time of the login"))?;
+    let was_learnt = carry_out(&desk, &request, &asked, Change::Unlearn).await?;
     desk.save_counts().await?;
     Ok(Json(json!({ "status": "ok", "was_learnt": was_learnt })))
 }

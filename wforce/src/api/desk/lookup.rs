@@ -12,13 +12,13 @@ use wforce_model::text::Quoted;
 use wforce_model::{BadInput, Body, Event, KeyKind, Subject, address};
 use wforce_service::{Done, Failure, LONG_TIMEOUT, Role};
 
+use super::account_request::{AccountRequest, record};
 use super::lists::row;
-use super::orders::{Order, record};
 use super::parts::Desk;
 use super::related::{Partner, Related, RelatedEntry, RelatedKey, account_row};
 use super::spellings::other_spellings;
-use super::survey::Survey;
-use super::verdict::Trial;
+use super::verdict::DryRuns;
+use super::verdicts::Verdicts;
 use crate::api::commands::{Change, reset_subject};
 use crate::api::request::{Request, canonical_login, counted_subject};
 use crate::cluster::nats::Gathered;
@@ -52,7 +52,8 @@ async fn record_and_describe(
     action: &str,
     reason: &str,
 ) -> Result<Json<Value>, Failure> {
-    let actions = subject.has_login().then(|| Order::about(request, &subject.name, reason).to_action(action));
+    let actions =
+        subject.has_login().then(|| AccountRequest::about(request, &subject.name, reason).to_action(action));
     let warning = record(desk, request, Vec::from_iter(actions)).await;
     let mut answer = describe(desk, request, subject).await?;
     answer["warnings"] = warning.into_iter().chain(warning_of_reach(desk, &answer)).collect();
@@ -148,14 +149,14 @@ async fn describe(desk: &Desk, request: &Request, subject: &Subject) -> Result<V
     let (Gathered { answers, silent }, related) =
         tokio::join!(desk.ask_all(&question), related(desk, request, subject));
     let related = related?;
-    let mut trial = Trial::new(&desk.lists, request);
+    let mut dry_runs = DryRuns::new(&desk.lists, request);
     let mut decisions = Vec::new();
     for answer in answers {
-        trial.refuses_classes |= answer.refused_classes.iter().any(|class| class.action == "reject");
+        dry_runs.refuses_classes |= answer.refused_classes.iter().any(|class| class.action == "reject");
         decisions.extend(answer.decisions);
     }
     keep_newest(&mut decisions);
-    let mut found = json!(Survey::of(&trial, subject, &related, &decisions).await);
+    let mut found = json!(Verdicts::of(&dry_runs, subject, &related, &decisions).await);
     decisions.iter_mut().for_each(|decided| decided.particulars = None);
 
     let entries = related.entries.iter().take(MAX_SHOWN).map(|related| row(related.color, &related.entry));

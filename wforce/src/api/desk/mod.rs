@@ -1,5 +1,6 @@
 //! The abuse desk: the page at `/ui/`, and the commands behind it.
 
+mod account_request;
 mod actions;
 mod erasure;
 mod health;
@@ -8,17 +9,16 @@ mod holds;
 mod import;
 mod lists;
 mod lookup;
-mod orders;
 mod overview;
 mod page;
 mod parts;
 mod related;
 mod responder;
 mod spellings;
-mod survey;
 mod timeline;
 mod trackalert;
 mod verdict;
+mod verdicts;
 
 use std::sync::Arc;
 

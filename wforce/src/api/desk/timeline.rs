@@ -10,8 +10,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use wforce_service::Failure;
 
+use super::account_request::AccountRequest;
 use super::actions::{self, Description};
-use super::orders::Order;
 use super::parts::Desk;
 use super::trackalert;
 use crate::api::request::Request;
@@ -107,14 +107,18 @@ pub(super) async fn of_account(
     State(desk): State<Arc<Desk>>,
     request: Request,
 ) -> Result<Json<Value>, Failure> {
-    let order = Order::read(&desk, &request).await?;
-    describe(&desk, &request, order).await.map(Json)
+    let asked = AccountRequest::read(&desk, &request).await?;
+    describe(&desk, &request, asked).await.map(Json)
 }
 
-pub(super) async fn describe(desk: &Desk, request: &Request, mut order: Order) -> Result<Value, Failure> {
-    let question = Question::Decisions { login: Some(order.login.clone()), network: None };
+pub(super) async fn describe(
+    desk: &Desk,
+    request: &Request,
+    mut asked: AccountRequest,
+) -> Result<Value, Failure> {
+    let question = Question::Decisions { login: Some(asked.login.clone()), network: None };
     let asking =
-        trackalert::ask(desk, request, "getAccount", json!({ "login": order.login }), trackalert::TIMEOUT);
+        trackalert::ask(desk, request, "getAccount", json!({ "login": asked.login }), trackalert::TIMEOUT);
     let (Gathered { answers, silent }, history) = tokio::join!(desk.ask_all(&question), asking);
     let history =
         history.map(|answer| serde_json::from_value(answer?).map_err(Failure::internal)).transpose();
@@ -129,8 +133,8 @@ pub(super) async fn describe(desk: &Desk, request: &Request, mut order: Order) -
     // A policy may keep places as hashes, and then can only say which of the known addresses are in one.
     let vouched = actions.iter().flat_map(|action| &action.addresses).filter_map(|text| text.parse().ok());
     let seen = decisions.iter().map(|decided| decided.remote).chain(history.addresses.iter().copied());
-    order.addresses = BTreeSet::from_iter(seen.chain(vouched)).into_iter().collect();
-    let description = actions::describe(request, &order).await?;
+    asked.addresses = BTreeSet::from_iter(seen.chain(vouched)).into_iter().collect();
+    let description = actions::describe(request, &asked).await?;
     let can_hold = description.is_some();
     let Description { hold, place_count, places } = description.unwrap_or_default();
 
@@ -138,7 +142,7 @@ pub(super) async fn describe(desk: &Desk, request: &Request, mut order: Order) -
     let is_cut = rows.len() > MAX_ROWS;
     rows.truncate(MAX_ROWS);
     Ok(json!({
-        "now": request.now.secs(), "login": order.login, "can_hold": can_hold, "hold": hold,
+        "now": request.now.secs(), "login": asked.login, "can_hold": can_hold, "hold": hold,
         "place_count": place_count, "places": places, "timeline": rows, "is_cut": is_cut,
         "silent_nodes": silent, "warnings": warnings,
     }))

@@ -9,26 +9,26 @@ use serde::Serialize;
 use wforce_engine::Decided;
 use wforce_lists::Color;
 use wforce_model::{Decision, KeyKind, Login, Timestamp};
-use wforce_script::{Error, Pretence};
+use wforce_script::{DryRun, Error};
 use wforce_service::Running;
 
-use crate::api::request::{Request, pretending_engine};
+use crate::api::request::{Request, dry_run_engine};
 use crate::observe::activity::{Noted, rule_of};
 use crate::settings::Settings;
 use crate::state::lists::Lists;
 
-/// For one trial.
+/// For one dry run.
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// No client has either, as the first is set aside for benchmarks and the second is not assigned.
 const STAND_INS: [IpAddr; 2] =
     [IpAddr::V4(Ipv4Addr::new(198, 19, 255, 254)), IpAddr::V6(Ipv6Addr::new(0x3000, 0, 0, 0, 0, 0, 0, 1))];
 
-/// Why `allow` may answer otherwise than a trial has.
+/// Why `allow` may answer otherwise than a dry run has.
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Doubt {
-    /// The policy asks a service that a trial must leave alone.
+pub(super) enum Uncertainty {
+    /// The policy asks a service that a dry run must leave alone.
     OutsideService,
     /// The policy counts the attempt, and then reads that count.
     OwnCount,
@@ -48,7 +48,7 @@ pub(super) struct Verdict {
     rule: String,
     until: Option<u64>,
     attrs: BTreeMap<String, String>,
-    pub doubt: Option<Doubt>,
+    pub doubt: Option<Uncertainty>,
 }
 
 impl Verdict {
@@ -62,38 +62,38 @@ pub(super) fn mildness(status: i32) -> (bool, bool) {
     (status >= 0, status == 0)
 }
 
-pub(super) struct Trial<'a> {
+pub(super) struct DryRuns<'a> {
     lists: &'a Lists,
     running: &'a Running<Settings>,
     /// Whether the policy refuses any class of logins at present.
     pub refuses_classes: bool,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> DryRuns<'a> {
     pub(super) fn new(lists: &'a Lists, request: &'a Request) -> Self {
         Self { lists, running: &request.running, refuses_classes: false }
     }
 
-    async fn at(&self, lt: &Login<'_>, secs: u64, pretence: Arc<Pretence>) -> Result<Decision, Error> {
+    async fn at(&self, lt: &Login<'_>, secs: u64, dry_run: Arc<DryRun>) -> Result<Decision, Error> {
         let attempt = Login { t: Timestamp::from_secs(secs), ..lt.clone() };
-        let engine = pretending_engine(self.lists, self.running, TIMEOUT, pretence);
+        let engine = dry_run_engine(self.lists, self.running, TIMEOUT, dry_run);
         Ok(engine.allow_canonical(attempt).await?.decision)
     }
 
-    async fn now(&self, lt: &Login<'_>) -> Result<(Decision, Option<Doubt>), Error> {
-        let pretence = Arc::new(Pretence::that_reads());
-        let engine = pretending_engine(self.lists, self.running, TIMEOUT, pretence.clone());
+    async fn now(&self, lt: &Login<'_>) -> Result<(Decision, Option<Uncertainty>), Error> {
+        let dry_run = Arc::new(DryRun::that_reads());
+        let engine = dry_run_engine(self.lists, self.running, TIMEOUT, dry_run.clone());
         let Decided { mut decision, is_familiar, class, .. } = engine.allow_canonical(lt.clone()).await?;
         decision.attrs.extend(is_familiar.then(|| ("familiar".into(), "1".into())));
-        let doubt = if pretence.has_skipped_request() {
-            Some(Doubt::OutsideService)
+        let doubt = if dry_run.has_skipped_request() {
+            Some(Uncertainty::OutsideService)
         } else if decision.status < 0 {
             None
-        } else if pretence.has_missed_own_write() {
-            Some(Doubt::OwnCount)
+        } else if dry_run.has_missed_own_write() {
+            Some(Uncertainty::OwnCount)
         } else {
             // Not even a repeat is sure of its class, as the password's tag is not kept.
-            (class.is_some() && self.refuses_classes).then_some(Doubt::KindOfLogin)
+            (class.is_some() && self.refuses_classes).then_some(Uncertainty::KindOfLogin)
         };
         Ok((decision, doubt))
     }
@@ -113,7 +113,7 @@ impl<'a> Trial<'a> {
             free = entry.expires.secs() + 1;
         }
         let is_milder = |later: Decision| mildness(later.status) > mildness(status);
-        if !is_milder(self.at(lt, free, Pretence::that_reads().into()).await?) {
+        if !is_milder(self.at(lt, free, DryRun::that_reads().into()).await?) {
             return Ok(None);
         }
         // Nothing outside is in the way, then, so it need not be asked again.
@@ -157,7 +157,7 @@ impl<'a> Trial<'a> {
                     (lt, decision, doubt) = (repeat, again, further_doubt);
                 }
             } else if refusal.is_some() {
-                doubt = doubt.or(Some(Doubt::LastAttempt));
+                doubt = doubt.or(Some(Uncertainty::LastAttempt));
             }
         }
         let until = if decision.status == 0 { None } else { self.end_of(&lt, decision.status).await? };

@@ -8,7 +8,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::{ProgressBar, ProgressStyle};
 use wforce_logs::{Attempt, Calendar, Logged, Once, Readers, Unreadable, may_be_wrapped, without_colours};
 use wforce_model::{Login, Timestamp, repair_utf8};
@@ -40,7 +39,7 @@ impl Source {
             raw.fill_buf().with_context(|| format!("cannot read {name}"))?.starts_with(&[0x1f, 0x8b]);
         let plain: Box<dyn Read> =
             if is_gzip { Box::new(flate2::bufread::MultiGzDecoder::new(raw)) } else { Box::new(raw) };
-        let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(plain);
+        let text = wforce_model::text::decode_file(plain);
         let bytes = Box::new(BufReader::with_capacity(1 << 16, text));
         Ok(Self {
             name,

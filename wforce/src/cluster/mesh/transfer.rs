@@ -38,7 +38,7 @@ pub(crate) struct Transfers {
 }
 
 /// What a `syncDBs` request asks for.
-struct Order {
+struct TransferRequest {
     host: String,
     port: u16,
     callback_url: String,
@@ -62,7 +62,7 @@ fn key_in(body: &[u8]) -> Result<Option<[u8; 32]>, BadInput> {
     encryption_key.filter(|key| !key.is_empty()).map(parse).transpose()
 }
 
-impl Order {
+impl TransferRequest {
     fn read(json: &[u8], settings: &Settings) -> Result<Self, BadInput> {
         let text = Body::decode(json);
         let body = Body::parse(&text)?;
@@ -85,12 +85,12 @@ pub(crate) async fn sync_dbs(
 ) -> Result<Done, Failure> {
     request.log_change(format_args!("syncDBs"));
     let running = request.running.clone();
-    let order = Order::read(&request.body, &running.settings)?;
+    let asked = TransferRequest::read(&request.body, &running.settings)?;
     let turn = transfers.turns.clone().try_acquire_owned();
     let turn = turn.map_err(|_| Failure::unavailable("too many transfers are running"))?;
     std::thread::spawn(move || {
-        let (host, port) = (Word(&order.host), order.port);
-        match transfers.carry_out(&order, &running.settings) {
+        let (host, port) = (Word(&asked.host), asked.port);
+        match transfers.carry_out(&asked, &running.settings) {
             Ok(()) => tracing::info!("sent our state to {host} port {port}"),
             Err(error) => tracing::error!("the transfer to {host} port {port} failed: {error}"),
         }
@@ -110,31 +110,31 @@ impl Transfers {
     }
 
     /// Blocks.
-    fn carry_out(&self, order: &Order, settings: &Settings) -> Result<(), String> {
+    fn carry_out(&self, asked: &TransferRequest, settings: &Settings) -> Result<(), String> {
         // An update that came after the state that includes it would count twice.
         self.runtime.block_on(self.siblings.mesh.drain());
         let stream =
-            crate::cluster::mesh::dump::connect(&order.host, order.port, settings.toolkit.mesh.listener);
+            crate::cluster::mesh::dump::connect(&asked.host, asked.port, settings.toolkit.mesh.listener);
         let sent =
-            stream.and_then(|stream| self.send(order, settings, stream)).map_err(|error| error.to_string());
+            stream.and_then(|stream| self.send(asked, settings, stream)).map_err(|error| error.to_string());
         // weakforced would wait for the call for ever. One of ours gives up by itself, and asks its next host.
-        if order.version.is_some() && sent.is_err() {
+        if asked.version.is_some() && sent.is_err() {
             return sent;
         }
-        let called = self.runtime.block_on(self.call_back(order, settings));
+        let called = self.runtime.block_on(self.call_back(asked, settings));
         sent.and(called)
     }
 
-    async fn call_back(&self, order: &Order, settings: &Settings) -> Result<(), String> {
+    async fn call_back(&self, asked: &TransferRequest, settings: &Settings) -> Result<(), String> {
         let client = self.toolkit.webhooks.client(&settings.toolkit.webhooks.tls);
         let call =
-            client.get()?.get(&order.callback_url).basic_auth("wforce", Some(&order.callback_password));
+            client.get()?.get(&asked.callback_url).basic_auth("wforce", Some(&asked.callback_password));
         let answer = call.timeout(CALLBACK_TIMEOUT).send().await.map_err(describe)?;
         answer.error_for_status().map(drop).map_err(describe)
     }
 
-    fn send(&self, order: &Order, settings: &Settings, mut stream: TcpStream) -> io::Result<()> {
-        let mut sealer = Sealer::new(settings.toolkit.mesh.cipher, order.key);
+    fn send(&self, asked: &TransferRequest, settings: &Settings, mut stream: TcpStream) -> io::Result<()> {
+        let mut sealer = Sealer::new(settings.toolkit.mesh.cipher, asked.key);
         let mut frames = Vec::new();
         let mut write = |envelope: Envelope| {
             write_frame(&mut frames, &sealer.seal(&envelope.encode_to_vec()));
@@ -146,7 +146,7 @@ impl Transfers {
         };
         for database in settings.databases.values().filter(|database| database.is_replicated) {
             for shard in 0..SHARDS {
-                if order.version.is_some() {
+                if asked.version.is_some() {
                     pieces::send_shard(database, shard, &mut write)?;
                     continue;
                 }
@@ -155,7 +155,7 @@ impl Transfers {
                 }
             }
         }
-        for color in Color::ALL.into_iter().filter(|_| order.version.is_some()) {
+        for color in Color::ALL.into_iter().filter(|_| asked.version.is_some()) {
             for entry in self.lists[color].all_entries(Timestamp::now()) {
                 let seconds = entry.expires.since(Timestamp::now()).as_secs_f64().ceil() as u32;
                 write(list_envelope(color, &entry.key, Some((seconds, &entry.reason))))?;

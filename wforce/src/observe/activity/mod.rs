@@ -14,7 +14,7 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 use wforce_engine::Decided;
 use wforce_model::text::truncate;
-use wforce_model::{Decision, Login, Timestamp};
+use wforce_model::{Decision, Timestamp};
 use wforce_service::Metrics;
 
 pub(crate) use self::actions::Action;
@@ -23,7 +23,8 @@ use self::answers::AnswerCounters;
 pub(crate) use self::questions::{Answer, Question, Responder, Tally, TopList, TopLists};
 pub(crate) use self::recent::Noted;
 use self::recent::{MAX_RULE, Recent};
-use crate::observe::leaders::{Leaders, subscriber_text};
+use crate::observe::failures::{Failures, address_text};
+use crate::observe::leaders::Leaders;
 use crate::observe::refused_classes::RefusedClasses;
 
 pub(crate) const STEP_SECS: u64 = 10;
@@ -52,8 +53,7 @@ pub(crate) struct Activity {
     blacklisted: Recent,
     actions: Actions,
     rules: Leaders,
-    addresses: Leaders,
-    logins: Leaders,
+    pub failures: Arc<Failures>,
     samples: Mutex<Samples>,
     refused_classes: Arc<RefusedClasses>,
 }
@@ -92,8 +92,7 @@ impl Activity {
             blacklisted: Recent::default(),
             actions: Actions::default(),
             rules: Leaders::default(),
-            addresses: Leaders::default(),
-            logins: Leaders::default(),
+            failures: Arc::default(),
             samples: Mutex::new(Samples { totals, previous_period: now, this_period: now }),
             refused_classes,
         }
@@ -122,13 +121,6 @@ impl Activity {
         self.answers.count_rule(rule, decision.status);
     }
 
-    pub(crate) fn note_failure(&self, lt: &Login<'_>) {
-        self.addresses.count_address(lt.remote);
-        if !lt.login.is_empty() {
-            self.logins.count(lt.login.as_bytes());
-        }
-    }
-
     /// Never returns.
     pub(crate) async fn keep_samples(self: Arc<Self>) {
         loop {
@@ -147,8 +139,8 @@ impl Activity {
         if now >= samples.this_period + PERIOD_SECS {
             samples.previous_period = std::mem::replace(&mut samples.this_period, now);
             self.rules.start_period();
-            self.addresses.start_period();
-            self.logins.start_period();
+            self.failures.addresses.start_period();
+            self.failures.logins.start_period();
             let oldest = Timestamp::from_secs(now - DECISIONS_KEPT_SECS);
             self.recents().for_each(|recent| recent.forget_before(oldest));
         }
@@ -160,7 +152,7 @@ impl Activity {
 
     /// Returns how many decisions and actions there were.
     pub(crate) fn forget(&self, login: &str) -> usize {
-        self.logins.forget(login.as_bytes());
+        self.failures.logins.forget(login.as_bytes());
         self.recents().map(|recent| recent.forget(login)).sum::<usize>() + self.actions.forget(login)
     }
 
@@ -202,8 +194,8 @@ impl Activity {
             top_secs: now.secs().saturating_sub(samples.previous_period),
             leaders: TopLists {
                 rules: top(&self.rules, plain),
-                addresses: top(&self.addresses, subscriber_text),
-                logins: top(&self.logins, plain),
+                addresses: top(&self.failures.addresses, address_text),
+                logins: top(&self.failures.logins, plain),
             },
             refused_classes: self.refused_classes.all(now),
             ..Answer::default()

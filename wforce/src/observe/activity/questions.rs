@@ -44,7 +44,6 @@ impl nats::Query for Question {
 pub(crate) type Responder = nats::Responder<Question>;
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
 pub(crate) struct Answer {
     /// The start of each step, and the answers in it.
     pub series: Vec<(u64, Tally)>,
@@ -61,7 +60,6 @@ pub(crate) struct Answer {
 
 /// How many logins got each kind of answer.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(from = "[u64; 3]", into = "[u64; 3]")]
 pub(crate) struct Tally {
     pub allowed: u64,
     pub delayed: u64,
@@ -84,37 +82,12 @@ impl Tally {
     }
 }
 
-impl From<[u64; 3]> for Tally {
-    fn from([allowed, delayed, refused]: [u64; 3]) -> Self {
-        Self { allowed, delayed, refused }
-    }
-}
-
-impl From<Tally> for [u64; 3] {
-    fn from(tally: Tally) -> Self {
-        [tally.allowed, tally.delayed, tally.refused]
-    }
-}
-
 /// Names and their counts, most first.
 pub(crate) type TopList = Vec<(String, u64)>;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(from = "[TopList; 3]", into = "[TopList; 3]")]
 pub(crate) struct TopLists {
     pub rules: TopList,
     pub addresses: TopList,
     pub logins: TopList,
-}
-
-impl From<[TopList; 3]> for TopLists {
-    fn from([rules, addresses, logins]: [TopList; 3]) -> Self {
-        Self { rules, addresses, logins }
-    }
-}
-
-impl From<TopLists> for [TopList; 3] {
-    fn from(lists: TopLists) -> Self {
-        [lists.rules, lists.addresses, lists.logins]
-    }
 }

@@ -91,7 +91,7 @@ impl LoginService {
         }
     }
 
-    pub(crate) fn note_question(&self, expects_report: bool) {
+    pub(crate) fn note_allow(&self, expects_report: bool) {
         self.asked.fetch_add(1, Relaxed);
         if expects_report {
             self.unreported.fetch_add(1, Relaxed);
@@ -247,7 +247,7 @@ mod tests {
 
     fn log_in(service: &LoginService, login: &str, remote: [u8; 4], now: u64) {
         service.note_request(now);
-        service.note_question(true);
+        service.note_allow(true);
         service.note_report(&Login {
             success: true,
             ..Login::bare(login, remote.into(), Timestamp::from_secs(now))
@@ -289,7 +289,7 @@ mod tests {
     fn many_questions_at_once_are_no_sign_of_missing_reports() {
         let service = LoginService::default();
         log_in(&service, "ann", [192, 0, 2, 1], START);
-        (0..100).for_each(|_| service.note_question(true));
+        (0..100).for_each(|_| service.note_allow(true));
         assert_eq!(ids(&service, START), [""; 0]);
         service.note_request(START + 100);
         assert_eq!(ids(&service, START + 100), ["service_never_reports"]);

@@ -15,7 +15,8 @@ use wforce_service::StateDir;
 use wforce_supervision::Outage;
 
 pub(crate) use self::totals::{Counts, Outcomes, Span, largest};
-use crate::observe::leaders::{Leaders, subscriber_text};
+use crate::observe::failures::{Failures, address_text};
+use crate::observe::leaders::Leaders;
 
 pub(crate) const KEPT_DAYS: u64 = 397;
 pub(crate) const DAY_SECS: u64 = 86_400;
@@ -35,8 +36,7 @@ struct Shard(Mutex<Span>);
 pub(crate) struct History {
     /// What has not been gathered into a day yet. Each thread writes to one.
     fresh: [Shard; SHARDS],
-    addresses: Leaders,
-    accounts: Leaders,
+    failures: Arc<Failures>,
     days: Mutex<BTreeMap<u64, Span>>,
     is_unsaved: AtomicBool,
     folder: OnceLock<Arc<StateDir>>,
@@ -48,11 +48,10 @@ fn service_of<'a>(attempt: &'a Login<'_>) -> &'a str {
 }
 
 impl History {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(failures: Arc<Failures>) -> Self {
         Self {
             fresh: Default::default(),
-            addresses: Leaders::default(),
-            accounts: Leaders::default(),
+            failures,
             days: Mutex::default(),
             is_unsaved: false.into(),
             folder: OnceLock::new(),
@@ -89,13 +88,6 @@ impl History {
         let mut fresh = self.shard().lock();
         fresh.count(attempt.t.secs() / 3600, service_of(attempt), outcomes);
         country.inspect(|country| fresh.count_country(country, 1));
-        drop(fresh);
-        if !attempt.success {
-            self.addresses.count_address(attempt.remote);
-            if !attempt.login.is_empty() {
-                self.accounts.count(attempt.login.as_bytes());
-            }
-        }
     }
 
     fn gather(&self, now: Timestamp) {
@@ -105,8 +97,8 @@ impl History {
         let top = |leaders: &Leaders, text: fn(&[u8]) -> String| {
             leaders.take_top(LEADERS_OF_TODAY).into_iter().map(|(name, count)| (text(&name), count)).collect()
         };
-        fresh.addresses = top(&self.addresses, subscriber_text);
-        fresh.accounts = top(&self.accounts, |name| String::from_utf8_lossy(name).into());
+        fresh.addresses = top(&self.failures.addresses, address_text);
+        fresh.accounts = top(&self.failures.logins, |name| String::from_utf8_lossy(name).into());
 
         let mut days = self.days.lock();
         for (hour, outcomes) in std::mem::take(&mut fresh.hours) {
@@ -175,11 +167,14 @@ impl History {
 
 #[test]
 fn the_store_is_bounded_in_days_and_in_leaders() {
-    let history = History::new();
+    let history = History::new(Arc::default());
     for day in 0..KEPT_DAYS + 3 {
         let now = Timestamp::from_secs(day * DAY_SECS);
         for n in 0..30 {
-            history.note_report(&Login::bare(&format!("user{n}"), [192, 0, 2, n].into(), now), Some("NL"));
+            let login = format!("user{n}");
+            let attempt = Login::bare(&login, [192, 0, 2, n].into(), now);
+            history.failures.count(&attempt);
+            history.note_report(&attempt, Some("NL"));
         }
         history.gather(now);
     }

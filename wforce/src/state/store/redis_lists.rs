@@ -19,7 +19,7 @@ use crate::state::backlog::Batch;
 use crate::state::lists::Lists;
 
 /// The start waits this long for the load, which then goes on in the background. The stop waits as long.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
 const KEYS_A_CALL: usize = 1000;
 
@@ -110,7 +110,7 @@ impl RedisLists {
                 let _ = has_tried.wait_for(|has_tried| *has_tried).await;
             }
         };
-        if tokio::time::timeout(PATIENCE, all_tried).await.is_err() {
+        if tokio::time::timeout(TIMEOUT, all_tried).await.is_err() {
             tracing::warn!("starting while the lists are still being loaded from Redis");
         }
     }
@@ -118,7 +118,7 @@ impl RedisLists {
     pub(crate) async fn stop(&self) {
         for color in Color::ALL {
             let unsent = &self.lists.unsent[color];
-            if unsent.wait_for_changes_since(0, PATIENCE).await.is_err() && unsent.len() > 0 {
+            if unsent.wait_for_changes_since(0, TIMEOUT).await.is_err() && unsent.len() > 0 {
                 tracing::warn!("stopping with {} changes to the {} not in Redis", unsent.len(), color.name());
             }
         }

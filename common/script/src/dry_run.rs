@@ -1,4 +1,4 @@
-//! A request that is only pretended, and what kept it from running as a real one would.
+//! A request that runs without effects, and what kept it from running as a real one would.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -8,14 +8,14 @@ use parking_lot::Mutex;
 const MAX_WRITES: usize = 1024;
 
 #[derive(Default)]
-pub struct Pretence {
+pub struct DryRun {
     pub(crate) may_read: bool,
     has_skipped_request: AtomicBool,
     dropped_writes: Mutex<Vec<u64>>,
     has_missed_own_write: AtomicBool,
 }
 
-impl Pretence {
+impl DryRun {
     /// Its look-ups on the network are made, if they are sure to change nothing.
     pub fn that_reads() -> Self {
         Self { may_read: true, ..Self::default() }

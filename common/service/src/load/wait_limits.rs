@@ -18,18 +18,18 @@ const SHORT_FOR: Duration = Duration::from_secs(3);
 const LOW_ALONE_FOR: Duration = Duration::from_secs(1);
 
 /// When each urgency's wait is kept short.
-pub(super) struct Patience {
+pub(super) struct WaitLimits {
     low: Range<Instant>,
     high_until: Instant,
 }
 
-impl Patience {
+impl WaitLimits {
     pub(super) fn new(now: Instant) -> Self {
         Self { low: now..now, high_until: now }
     }
 
     /// Whether to refuse commands of low urgency, and of high, at a delay of this many ticks.
-    pub(super) fn has_run_out(&mut self, delay: u32, now: Instant) -> [bool; 2] {
+    pub(super) fn are_exceeded(&mut self, delay: u32, now: Instant) -> [bool; 2] {
         if now >= self.low.end {
             self.low = now..now;
         }
@@ -54,10 +54,10 @@ mod tests {
 
     fn check(steps: &[(u64, u32, [bool; 2])]) {
         let start = Instant::now();
-        let mut patience = Patience::new(start);
+        let mut wait_limits = WaitLimits::new(start);
         for &(millis, delay, refused) in steps {
             let now = start + Duration::from_millis(millis);
-            assert_eq!(patience.has_run_out(delay, now), refused, "after {millis} ms");
+            assert_eq!(wait_limits.are_exceeded(delay, now), refused, "after {millis} ms");
         }
     }
 

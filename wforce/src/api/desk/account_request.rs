@@ -1,4 +1,4 @@
-//! An order about one account: how it is read, given to the policy, and put on record.
+//! A request about one account: how it is read, given to the policy, and put on record.
 
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
@@ -18,22 +18,22 @@ use crate::observe::activity::Action;
 
 const MAX_ADDRESSES: usize = 256;
 const MAX_TEXT: usize = 256;
-/// A record keeps this many of an order's addresses.
+/// A record keeps this many of a request's addresses.
 const RECORDED_ADDRESSES: usize = 16;
 /// More than two machines' clocks should differ.
 const CLOCK_SLACK_SECS: f64 = 300.0;
-/// An order is in force before trackalert hears of it, so its answer does not wait long for that.
+/// A change is in force before trackalert hears of it, so its answer does not wait long for that.
 const RECORD_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// As a request has it.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Asked {
+pub(super) struct Fields {
     pub login: String,
     pub ip: Option<String>,
     pub addresses: Vec<String>,
     pub since: Option<f64>,
-    /// For an order that has waited on its way here.
+    /// For a request that has waited on its way here.
     pub at: Option<f64>,
     pub passes_hold: Option<bool>,
     /// On whose word the API user acts.
@@ -43,7 +43,7 @@ pub(super) struct Asked {
 
 /// `accounts.lua` describes it.
 #[derive(Serialize)]
-pub(super) struct Order {
+pub(super) struct AccountRequest {
     pub login: String,
     pub at: f64,
     /// The request has said when it was decided.
@@ -65,12 +65,12 @@ fn past_time(name: &str, time: Option<f64>, now: f64) -> Result<Option<f64>, Bad
     }
 }
 
-impl Order {
+impl AccountRequest {
     pub(super) async fn read(desk: &Desk, request: &Request) -> Result<Self, Failure> {
         Self::new(desk, request, request.json()?).await
     }
 
-    pub(super) async fn new(desk: &Desk, request: &Request, asked: Asked) -> Result<Self, Failure> {
+    pub(super) async fn new(desk: &Desk, request: &Request, asked: Fields) -> Result<Self, Failure> {
         if asked.login.is_empty() {
             return Err(BadInput::field("login", "is required").into());
         } else if asked.addresses.len() > MAX_ADDRESSES {

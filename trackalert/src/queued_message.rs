@@ -17,9 +17,9 @@ pub(crate) enum Recipient {
     Webhook,
     Team,
     Owner,
-    /// The parcel's name is a command of wforce's, and its event the body.
+    /// The message's name is a command of wforce's, and its event the body.
     Wforce,
-    /// An owner's recovery address, which is in the parcel.
+    /// An owner's recovery address, which is in the message.
     Recovery,
 }
 
@@ -35,7 +35,7 @@ impl Recipient {
 
 /// One event for one recipient.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Parcel {
+pub(crate) struct QueuedMessage {
     pub id: String,
     pub to: Recipient,
     /// For the team: which of its addresses, so that one that fails holds up no other. With none, all.
@@ -47,7 +47,7 @@ pub(crate) struct Parcel {
     pub created: u64,
 }
 
-impl Parcel {
+impl QueuedMessage {
     /// One for each recipient that the settings have for this event.
     pub(crate) fn all(settings: &Tracking, name: &str, id: &str, event: &Value, now: u64) -> Vec<Self> {
         let is_report = name == "abuse_report";
@@ -55,16 +55,16 @@ impl Parcel {
         let is_news = event["user_confirmation"] != "good" && event["total"] != 0;
         let mails_owners =
             settings.alerts.email.as_ref().is_some_and(|email| email.to_owner) && event["team_only"] != true;
-        let parcel = |to: Recipient, suffix: &str, address| {
+        let message = |to: Recipient, suffix: &str, address| {
             let (id, name, event) = (format!("{id}-{}{suffix}", to as u8), name.into(), event.clone());
             Self { id, to, address, name, event, created: now }
         };
         let team = settings.team(is_report).iter().enumerate().filter(|_| is_news);
         let team = team
-            .map(|(n, member)| parcel(Recipient::Team, &format!("-{n}"), Some(member.0.email.to_string())));
-        let webhook = settings.webhook(is_report).map(|_| parcel(Recipient::Webhook, "", None));
+            .map(|(n, member)| message(Recipient::Team, &format!("-{n}"), Some(member.0.email.to_string())));
+        let webhook = settings.webhook(is_report).map(|_| message(Recipient::Webhook, "", None));
         team.chain(webhook)
-            .chain((name == "alert" && mails_owners).then(|| parcel(Recipient::Owner, "", None)))
+            .chain((name == "alert" && mails_owners).then(|| message(Recipient::Owner, "", None)))
             .collect()
     }
 

@@ -18,7 +18,7 @@ pub(super) type Answer<T = Json<Value>> = Result<T, Failure>;
 
 const DEFAULT_ROWS: u32 = 100;
 pub(super) const MAX_ROWS: u32 = 1000;
-const STORE_PATIENCE: Duration = Duration::from_secs(120);
+const STORE_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub(super) fn tracking<'a>(desk: &'a Desk, request: &'a Request) -> Answer<(&'a Arc<Stores>, &'a Tracking)> {
     desk.context
@@ -45,7 +45,7 @@ pub(super) fn limit_in(body: &Body<'_>) -> Result<u32, BadInput> {
 }
 
 pub(super) async fn in_time<T>(work: impl Future<Output = store::Result<T>>) -> Answer<T> {
-    match tokio::time::timeout(STORE_PATIENCE, work).await {
+    match tokio::time::timeout(STORE_TIMEOUT, work).await {
         Ok(outcome) => Ok(outcome?),
         Err(_) => Err(Failure::unavailable("the stores are too slow; try again")),
     }

@@ -10,14 +10,14 @@ use wforce_model::{KeyKind, Subject};
 use wforce_supervision::Throttle;
 
 use super::related::{Partner, Related};
-use super::verdict::{Trial, Verdict, mildness};
+use super::verdict::{DryRuns, Verdict, mildness};
 use crate::observe::activity::Noted;
 
 const MAX_VERDICTS: usize = 300;
-/// No trial begins after this.
+/// No dry run begins after this.
 const TIME_LIMIT: Duration = Duration::from_secs(5);
 
-/// A login and an address, as [`Trial::verdict`] takes them.
+/// A login and an address, as [`DryRuns::verdict`] takes them.
 type Pair = (String, Option<IpAddr>);
 
 /// What a look-up comes to. The page and the commands both go by this.
@@ -39,7 +39,7 @@ struct Row {
 }
 
 #[derive(Serialize)]
-pub(super) struct Survey {
+pub(super) struct Verdicts {
     outcome: Outcome,
     /// Worst first.
     verdicts: Vec<Row>,
@@ -72,10 +72,10 @@ fn pairs_of(subject: &Subject, related: &Related, decisions: &[Noted]) -> IndexS
     pairs
 }
 
-impl Survey {
+impl Verdicts {
     /// `decisions` are newest first. A policy that fails costs verdicts, and not the rest of the look-up.
     pub(super) async fn of(
-        trial: &Trial<'_>,
+        dry_runs: &DryRuns<'_>,
         subject: &Subject,
         related: &Related,
         decisions: &[Noted],
@@ -90,7 +90,7 @@ impl Survey {
             };
             // One device may be refused at an address where another has since got in.
             let refusal = decisions.iter().filter(is_theirs).find(|decided| decided.status < 0);
-            match trial.verdict(login, *remote, refusal).await {
+            match dry_runs.verdict(login, *remote, refusal).await {
                 Ok(verdict) => verdicts.push(Row { verdict, is_general: index == 0 }),
                 Err(error) => LOG.warn(format_args!("the policy failed in a look-up: {error}")),
             }
