@@ -38,7 +38,7 @@ local has_domain_in_test_mode = false
 ---@return Policy
 local function compile_domain(overrides)
   settings.check_rules(overrides, site, custom)
-  return compile.policy(settings.merge(site, overrides), custom)
+  return compile.policy(settings.merge(site, overrides), custom, site_policy)
 end
 
 ---@param login string

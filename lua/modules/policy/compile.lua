@@ -21,6 +21,7 @@ local compile = {}
 ---@field smart? table Its settings, if it is on.
 ---@field strangers Rule[]
 ---@field familiar Rule[]
+---@field by_definition table<RuleDefinition, Rule> For the domains to share.
 
 local HOUR = 3600
 
@@ -36,10 +37,10 @@ end
 
 ---@param policy Policy
 ---@param definition RuleDefinition
-local function add(policy, definition)
+---@param given RuleSettings
+---@return Rule? rule Nil if it is off.
+local function make_rule(policy, definition, given)
   local config, name = policy.config, definition.name
-  local given = config[definition.group][name]
-  if not given then return end
   local action = given.action or config.wforce_default_action
   if not verdicts.STRENGTH[action] then settings.refuse("%s has the unknown action %s", name, action) end
   if given.enabled == false or definition.group == "smart" and not policy.smart then return end
@@ -57,8 +58,20 @@ local function add(policy, definition)
   if policy.smart and definition.count and (definition.key == "ip" or definition.key == "network") then
     rule.per_account = given.per_account or given.threshold * policy.smart.tolerance_per_account
   end
-  if definition.applies_to ~= "familiar" then table.insert(policy.strangers, rule) end
-  if definition.applies_to then table.insert(policy.familiar, rule) end
+  return rule
+end
+
+---@param policy Policy
+---@param definition RuleDefinition
+---@param like? Policy One whose rules hold here too, unless their own settings differ.
+local function add(policy, definition, like)
+  local given = policy.config[definition.group][definition.name]
+  local rule = like and like.by_definition[definition]
+  if not (rule and rule.given == given) then rule = given and make_rule(policy, definition, given) end
+  if not rule then return end
+  if not like then policy.by_definition[definition] = rule end
+  if definition.applies_to ~= "familiar" then policy.strangers[#policy.strangers + 1] = rule end
+  if definition.applies_to then policy.familiar[#policy.familiar + 1] = rule end
 end
 
 ---@param policy Policy
@@ -113,18 +126,22 @@ end
 
 ---@param config Config
 ---@param custom CustomRule[] Sorted by name.
+---@param site? Policy For a domain. With thousands of those, sharing its rules saves seconds.
 ---@return Policy
-function compile.policy(config, custom)
+function compile.policy(config, custom, site)
   if not verdicts.STRENGTH[config.wforce_default_action] then
     settings.refuse("wforce_default_action is the unknown action %s", config.wforce_default_action)
   end
   local smart = config.smart.enabled and config.smart or nil
-  local policy = { config = config, smart = smart, strangers = {}, familiar = {} }
+  local policy = { config = config, smart = smart, strangers = {}, familiar = {}, by_definition = {} }
   add_country_blacklist(policy)
   for _, rule in ipairs(custom) do
     add_sites_own(policy, "wforce_1hr_policies", rule.name, rule.key, custom_test(rule.name, rule))
   end
-  for _, definition in ipairs(definitions) do add(policy, definition) end
+  local is_like_site = site and site.config.smart == config.smart
+    and site.config.wforce_default_action == config.wforce_default_action
+    and site.config.wforce_default_action_value == config.wforce_default_action_value
+  for _, definition in ipairs(definitions) do add(policy, definition, is_like_site and site or nil) end
   return policy
 end
 

@@ -37,6 +37,27 @@ local function make(shape, turn)
   return head:format(is_report and "report" or "allow", #body, body)
 end
 
+local DOVECOT = '{"login":"user%d@example.org","remote":"%d.%d.%d.%d","pwhash":"%04x","protocol":"imap","tls":true,'
+  .. [["session_id":"s%d","device_id":"\"name\" \"Thunderbird\" \"version\" \"140.0\"",]]
+  .. '"attrs":{"mech":"PLAIN","pwtag":"%03x","master_user":""}'
+
+---The shape `site`: Dovecot with our settings, which asks again after a right password. One login in ten comes from an
+---address that is new to its account, and half of those fail.
+---@return string[]
+local function site_requests()
+  local requests = {}
+  local function add(command, body) requests[#requests + 1] = head:format(command, #body, body) end
+  for step = 0, accounts - 1 do
+    local n, is_stranger, success = step * 48271 % accounts, step % 10 == 0, step % 20 > 0
+    local first, place = is_stranger and 11 or 10, is_stranger and n * 256 + 1 or n
+    local tuple = DOVECOT:format(n, first + place / 2 ^ 24, place / 65536 % 256, place / 256 % 256, place % 256,
+      n % 4096, step, n % 4096)
+    for _ = 1, success and 2 or 1 do add("allow", tuple .. "}") end
+    add("report", ('%s,"success":%s,"policy_reject":false}'):format(tuple, success))
+  end
+  return requests
+end
+
 local chosen, turn, prepared
 
 ---@param arguments string[] The Authorization header's value, the shape, the number of accounts, the first step.
@@ -44,16 +65,17 @@ function init(arguments)
   head = "POST /?command=%s HTTP/1.1\r\nHost: localhost\r\nAuthorization: " .. arguments[1]
     .. "\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
   chosen, accounts, turn = SHAPES[arguments[2]], tonumber(arguments[3]), 2 * tonumber(arguments[4])
+  if arguments[2] == "site" then prepared = site_requests() end
   if arguments[2] ~= "usual" then return end
   -- A slower wrk would leave nginx idle more often, which raises its cost and flatters every ratio.
   prepared = {}
-  for place = 0, 2 * accounts - 1 do prepared[place] = make(chosen, place) end
+  for place = 0, 2 * accounts - 1 do prepared[place + 1] = make(chosen, place) end
 end
 
 ---@return string
 function request()
   turn = turn + 1
-  return prepared and prepared[turn % (2 * accounts)] or make(chosen, turn)
+  return prepared and prepared[turn % #prepared + 1] or make(chosen, turn)
 end
 
 ---@param summary { requests: integer, duration: integer, errors: table<string, integer> }

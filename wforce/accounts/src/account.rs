@@ -2,7 +2,7 @@
 
 use crate::actions::{Actions, Kind};
 use crate::checks::Checks;
-use crate::guesses::{Guess, Guesses};
+use crate::guesses::{Guess, Guesses, REFUSALS_IN_THE_RECORD};
 use crate::hashed::Hashed;
 use crate::names::{Names, Role};
 use crate::places::{KnownDevice, KnownNetwork, Places};
@@ -165,7 +165,7 @@ impl Account {
 
     /// Whether so many attempts have come that [`Account::tried_from`] may lack some.
     pub fn is_flooded(&self) -> bool {
-        self.guesses.0.len() >= crate::logins::REFUSALS_IN_THE_RECORD
+        self.guesses.0.len() >= REFUSALS_IN_THE_RECORD
     }
 
     /// The account that this name is an alias of.

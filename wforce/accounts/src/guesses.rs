@@ -8,6 +8,8 @@ use crate::{Address, Attempt, Millis, Place};
 
 /// Of each kind of failure in each kind of place, and of each other outcome. Past that the oldest go, so no count is ever higher.
 const MAX_GUESSES: usize = 128;
+/// Further refusals go to a record for the network, so that a botnet can neither fill this one nor push an owner's out.
+pub(crate) const REFUSALS_IN_THE_RECORD: usize = 48;
 /// An account counts once for a class in this time.
 const CLASS_SPAN: u64 = 6 * HOUR;
 const TEN_MINUTES: u64 = 10 * MINUTE;

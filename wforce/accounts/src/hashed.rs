@@ -7,8 +7,7 @@ use wforce_model::address::network_to_text;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::merge::Entry;
-use crate::places::{RECENT_WEEKS, REMEMBERED_WEEKS};
-use crate::time::{SECOND, Week};
+use crate::time::{RECENT_WEEKS, REMEMBERED_WEEKS, SECOND, Week};
 use crate::{Address, Attempt, Millis, Network};
 
 /// The bits of a hash that were kept.

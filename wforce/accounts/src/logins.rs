@@ -2,7 +2,7 @@
 
 use crate::actions::Kind;
 use crate::checks::Checks;
-use crate::guesses::{Guess, Guesses};
+use crate::guesses::{Guess, Guesses, REFUSALS_IN_THE_RECORD};
 use crate::names::{MAX_NAMES, Names, Role};
 use crate::places::{Host, KnownDevice, KnownNetwork, MAX_ADDRESSES_IN_A_NETWORK, Usage};
 use crate::time::{HOUR, WEEK};
@@ -11,8 +11,6 @@ use crate::{Account, Attempt, Check, ClassId, Millis, Outcome, Place};
 /// In a week. Without a bound, a thief could push out the owner's places with a few hundred logins.
 const NEW_NETWORKS: usize = 48;
 const NEW_DEVICES: usize = 16;
-/// Further refusals go to a record for the network, so that a botnet can neither fill this one nor push an owner's out.
-pub(crate) const REFUSALS_IN_THE_RECORD: usize = 48;
 /// A client that shows more passwords than this while it is refused is guessing, and earns no further retries.
 const REFUSALS_FROM_A_NETWORK: usize = 20;
 

@@ -7,13 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::actions::Actions;
 use crate::hashed::{self, Hashed, HashedKind};
 use crate::merge::{self, Entry};
-use crate::time::Week;
+use crate::time::{RECENT_WEEKS, REMEMBERED_WEEKS, Week};
 use crate::{Address, Attempt, Millis, Network, Region};
 
-/// An address goes to someone else sooner or later, so it is kept only for four to five weeks after its last use.
-pub(crate) const RECENT_WEEKS: u64 = 5;
-/// Networks and devices are kept for half a year, as owners do come back after months.
-pub(crate) const REMEMBERED_WEEKS: u64 = 27;
 /// Of the networks that have not been used recently. A phone leaves hundreds behind.
 const MAX_OLD_NETWORKS: usize = 24;
 const MAX_OLD_NETWORKS_IN_A_REGION: usize = 4;

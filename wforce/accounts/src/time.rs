@@ -8,6 +8,10 @@ pub(crate) const MINUTE: u64 = 60 * SECOND;
 pub(crate) const HOUR: u64 = 60 * MINUTE;
 pub(crate) const DAY: u64 = 24 * HOUR;
 pub(crate) const WEEK: u64 = 7 * DAY;
+/// An address goes to someone else sooner or later, so it is kept only for four to five weeks after its last use.
+pub(crate) const RECENT_WEEKS: u64 = 5;
+/// Networks and devices are kept for half a year, as owners do come back after months.
+pub(crate) const REMEMBERED_WEEKS: u64 = 27;
 
 /// Milliseconds since the Unix epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

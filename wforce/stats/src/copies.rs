@@ -1,8 +1,7 @@
 //! What a shard keeps for those who are copying it: a sibling that takes a snapshot, and the state folder. Each has a
 //! cut of its own, so that neither waits for the other.
 
-use crate::record::Record;
-use crate::shard::Slot;
+use crate::record::{Record, Slot};
 
 /// Holds a shard as it was at one moment, until it is exported.
 pub(crate) struct Cut {

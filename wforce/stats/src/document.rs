@@ -7,26 +7,9 @@ use wforce_model::Timestamp;
 
 use crate::cell::{Cell, Form};
 use crate::packed::short_hash;
-use crate::record::Record;
-use crate::shard::{Shard, Slot};
-use crate::{Damaged, Database, Limits, MAX_KEY_LEN, Member};
-
-pub struct Document {
-    pub bytes: Vec<u8>,
-    /// When some of it will have expired.
-    pub next_expiry: Timestamp,
-}
-
-pub trait DocumentType: Sync {
-    /// Joins the documents, and drops what has expired. `None` if nothing is left. The result must depend neither on
-    /// their order nor on repeats.
-    fn merge(&self, documents: &[&[u8]], now: Timestamp) -> Result<Option<Document>, Damaged>;
-
-    /// Whether the database counts how many documents hold each shared value.
-    fn has_shared_values(&self) -> bool;
-
-    fn shared_values(&self, document: &[u8]) -> Vec<Member>;
-}
+use crate::record::{Record, Slot};
+use crate::shard::Shard;
+use crate::{Damaged, Database, Document, DocumentType, Limits, MAX_KEY_LEN, Member};
 
 impl Record {
     pub(crate) fn document(&self) -> Option<Cell<'_>> {

@@ -8,9 +8,9 @@ use crate::cell::{Cell, Form};
 use crate::chunk::{Framing, StoredKey};
 use crate::holders::Holders;
 use crate::packed::{Item, Items, short_hash};
-use crate::record::Record;
-use crate::shard::{SHARDS, Slot, shard_of};
-use crate::{Database, Field, FieldKind, Layout, Span, in_parallel};
+use crate::record::{Record, Slot};
+use crate::shard::{SHARDS, shard_of};
+use crate::{Damaged, Database, Field, FieldKind, Layout, Span, in_parallel};
 
 /// More than the nodes' clocks can differ.
 const CLOCK_SLACK: u64 = 86_400;
@@ -24,10 +24,6 @@ fn fetch(records: &[&Record]) {
     let bytes = records.iter().flat_map(|record| [record.bytes().first(), record.bytes().last()]);
     std::hint::black_box(bytes.flatten().fold(0, |all, byte| all ^ byte));
 }
-
-#[derive(Debug, thiserror::Error)]
-#[error("a stored key is malformed")]
-pub struct Damaged;
 
 impl Database {
     /// Prepares to take in chunks of another layout. Fields match by name and kind, and others are left out.

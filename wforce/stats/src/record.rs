@@ -10,6 +10,13 @@ use crate::{Accuracy, Field, Member};
 #[derive(Clone)]
 pub(crate) struct Record(Box<[u8]>);
 
+#[derive(Clone)]
+pub(crate) struct Slot {
+    pub record: Record,
+    /// The number of the database's write that last touched this key.
+    pub written: u64,
+}
+
 impl Record {
     /// `key` must be at most [`crate::MAX_KEY_LEN`] long. A packed cell must come first.
     pub(crate) fn new<'a>(key: &[u8], cells: impl Iterator<Item = Cell<'a>> + Clone) -> Self {

@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 use parking_lot::MutexGuard;
 
 use crate::copies::Copies;
-use crate::record::Record;
+use crate::record::{Record, Slot};
 
 /// Enough that logins seldom meet, and that a table grows in a moment even with millions of keys.
 pub const SHARDS: usize = 1024;
@@ -22,13 +22,6 @@ pub(crate) type KeyHasher = foldhash::quality::RandomState;
 /// The table uses a hash's lowest and highest bits, so this takes others.
 pub(crate) fn shard_of(hash: u64) -> usize {
     (hash >> 32) as usize % SHARDS
-}
-
-#[derive(Clone)]
-pub(crate) struct Slot {
-    pub record: Record,
-    /// The number of the database's write that last touched this key.
-    pub written: u64,
 }
 
 #[derive(Default)]

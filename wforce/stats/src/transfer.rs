@@ -9,7 +9,8 @@ use wforce_model::Timestamp;
 
 use crate::chunk::Framing;
 use crate::copies::Cut;
-use crate::shard::{Slot, Walk};
+use crate::record::Slot;
+use crate::shard::Walk;
 use crate::{Database, Field, FieldKind};
 
 /// What it takes to read a database's chunks.

@@ -7,8 +7,8 @@ use wforce_model::Timestamp;
 use wforce_model::text::shorten;
 
 use crate::packed::{Item, short_hash};
-use crate::record::Record;
-use crate::shard::{Shard, Slot, Walk};
+use crate::record::{Record, Slot};
+use crate::shard::{Shard, Walk};
 use crate::{Database, Field, FieldKind, MAX_KEY_LEN, Member, Span, Update};
 
 const KEYS_BETWEEN_YIELDS: usize = 2000;

@@ -3,22 +3,22 @@
 use crate::measure::median;
 use crate::scale::rounds;
 use crate::servers::{MANY_RULES, STANDARD, TWO_RULES, nginx, wforce};
-use crate::table::{COLD_COST, FAMILIAR_COST, MANY_RULES_COST, Subject, TWO_RULES_COST};
+use crate::table::{COLD_COST, MANY_RULES_COST, SITE_COST, Subject, TWO_RULES_COST};
 use crate::traffic::log_in_once;
-use crate::wrk::{usual_accounts, usual_cost};
+use crate::wrk::{Shape, load, usual_accounts, usual_cost};
 
 pub(crate) fn run(subject: &Subject) {
     // With the accounts that have logged in before.
     let cases = [
+        (SITE_COST, STANDARD, usual_accounts()),
         (TWO_RULES_COST, TWO_RULES, 0),
         (MANY_RULES_COST, MANY_RULES, 0),
         (COLD_COST, STANDARD, 0),
-        (FAMILIAR_COST, STANDARD, usual_accounts()),
     ];
     let cost = |policy, familiar| {
         let node = wforce(&subject.program, policy);
         log_in_once(&node, familiar);
-        usual_cost(&node)
+        load(&[&node], if familiar > 0 { Shape::Site } else { Shape::Usual }, 0, 3).micros[0]
     };
     let round = |_| {
         let floor = usual_cost(&nginx());

@@ -26,7 +26,7 @@ const fn row(name: &'static str, weakforced: Option<(f64, f64)>, target: f64) ->
 pub(crate) const TWO_RULES_COST: Row = row("Two rules", Some((4.8, 4.8)), 1.8);
 pub(crate) const MANY_RULES_COST: Row = row("Many rules", Some((9.9, 9.9)), 2.4);
 pub(crate) const COLD_COST: Row = row("Standard policy, cold", None, 3.5);
-pub(crate) const FAMILIAR_COST: Row = row("Standard policy, familiar accounts", None, 3.5);
+pub(crate) const SITE_COST: Row = row("Standard policy, a site's logins", None, 2.4);
 pub(crate) const SERVING_COST: Row = row("Many rules, serving in a cluster", Some((13.0, 24.0)), 3.0);
 pub(crate) const SIBLING_COST: Row = row("Many rules, its sibling", Some((4.0, 5.6)), 0.25);
 pub(crate) const TWO_RULES_KEY: Row = row("A key of two rules", Some((1584.0, 1584.0)), 130.0);
@@ -41,7 +41,7 @@ pub(crate) const GROUPS: [Group; 4] = [
     Group {
         title: "CPU time a request, over nginx's",
         decimals: 2,
-        rows: &[TWO_RULES_COST, MANY_RULES_COST, COLD_COST, FAMILIAR_COST, SERVING_COST, SIBLING_COST],
+        rows: &[SITE_COST, COLD_COST, TWO_RULES_COST, MANY_RULES_COST, SERVING_COST, SIBLING_COST],
     },
     Group { title: "Memory, in bytes", decimals: 0, rows: &[TWO_RULES_KEY, MANY_RULES_KEY] },
     Group {

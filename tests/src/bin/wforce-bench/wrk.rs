@@ -17,6 +17,7 @@ pub(crate) fn usual_accounts() -> u32 {
 /// `load.lua` describes each.
 #[derive(Clone, Copy)]
 pub(crate) enum Shape {
+    Site,
     Usual,
     /// Over this many accounts.
     Spread(u32),
@@ -45,6 +46,7 @@ pub(crate) fn load_until(
     settle: impl FnOnce(),
 ) -> Run {
     let (name, accounts) = match shape {
+        Shape::Site => ("site", usual_accounts()),
         Shape::Usual => ("usual", usual_accounts()),
         Shape::Spread(accounts) => ("spread", accounts),
         Shape::HotKey => ("hot_key", 0),
