@@ -23,11 +23,18 @@ def keep_known_device_attrs(event, field)
   pairs(others)
 end
 
+# A hash of a right password helps to find it. With any other fail_type, such as expired, it may have been right.
+def wrong_password?(event)
+  event.get("[success]") == false && event.get("[policy_reject]") != true &&
+    [nil, "", "credentials", "account"].include?(event.get("[fail_type]"))
+end
+
 def filter(event)
   is_allow = event.get("[type]") == "wforce_allow"
   tuple = is_allow ? "[request]" : ""
   remote = event.get("#{tuple}[remote]") or return []
 
+  event.remove("#{tuple}[pwhash]") unless wrong_password?(event)
   # A report sink's datagram has no type.
   event.set("[type]", "wforce_report") unless is_allow
   event.set("[user_confirmation]", "none") unless is_allow

@@ -95,7 +95,8 @@ impl Daemon for Forwarder {
     fn announce(self: &Arc<Self>) {}
 
     async fn stop(&self) -> std::io::Result<()> {
-        tokio::join!(self.toolkit.stop(), self.mesh.drain());
+        // Its events stay on the bus until they are delivered, so it keeps no outbox on disk.
+        tokio::join!(self.toolkit.webhooks.drain(wforce_toolkit::DRAIN_LIMIT), self.mesh.drain());
         Ok(())
     }
 

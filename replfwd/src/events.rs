@@ -12,7 +12,7 @@ use wforce_bus::{Bus, Consumer, Error, EventBatch, Stream, Work};
 use wforce_model::{EventFilter, EventKind};
 use wforce_supervision::{Outage, Throttle, supervise};
 use wforce_toolkit::Toolkit;
-use wforce_webhook::{Delivery, HookSettings, Trigger};
+use wforce_webhook::{Delivery, HookSettings};
 
 use crate::indexer::Indexer;
 use crate::metrics::ForwarderMetrics;
@@ -32,15 +32,7 @@ pub(crate) fn consumer_name(kind: &str, name: &str) -> String {
 
 /// The same on every replfwd that has the same hook.
 pub(crate) fn consumer_of(hook: &HookSettings) -> String {
-    let events = if let Trigger::Events(filter) = hook.trigger {
-        filter.kinds().map(EventKind::name).collect()
-    } else {
-        String::new()
-    };
-    consumer_name(
-        "hook",
-        &hook.endpoint.name.clone().unwrap_or_else(|| format!("{} {events}", hook.endpoint.label())),
-    )
+    consumer_name("hook", &hook.identity())
 }
 
 pub(crate) enum Receiver {

@@ -7,7 +7,7 @@ use wforce_lookup::{GeoDb, GeoError};
 use wforce_mesh::{Peer, Role};
 use wforce_script::mlua::{Lua, Result, Table, Value};
 use wforce_script::{Text, raise};
-use wforce_search::SearchSettings;
+use wforce_search::{Retention, SearchSettings};
 use wforce_service::Key;
 use wforce_toolkit::{peer, peer_of_row, read_membership};
 use wforce_webhook::Trigger;
@@ -41,7 +41,7 @@ pub(crate) fn register(library: &mut Library) {
     library.function(
         "forwardToElasticsearch(options)",
         "Indexes `report` and `allow` events. Options: `urls`, `user`, `password`, `api_key`, `index`, `geoip`, \
-         `indexed_attrs`, `keep_days`, `install_template`, `name`.",
+         `indexed_attrs`, `keep_days` (90 in a new installation; false for ever), `install_template`, `name`.",
         |context, lua, options| context.configure(|settings| indexer(lua, options).map(|indexer| settings.indexers.push(indexer))),
     );
     library.function(
@@ -74,6 +74,13 @@ pub(crate) fn check(settings: &Settings) -> std::result::Result<(), &'static str
 }
 
 #[derive(Deserialize)]
+#[serde(untagged, expecting = "must be a whole number of days, or false")]
+enum KeepDays {
+    Days(u32),
+    Switch(bool),
+}
+
+#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SearchOptions {
     urls: Vec<String>,
@@ -84,7 +91,7 @@ struct SearchOptions {
     geoip: Option<PathBuf>,
     #[serde(default)]
     indexed_attrs: Vec<String>,
-    keep_days: Option<u32>,
+    keep_days: Option<KeepDays>,
     install_template: Option<bool>,
     name: Option<String>,
 }
@@ -107,7 +114,11 @@ fn indexer(lua: &Lua, options: Value) -> Result<(String, SearchSettings)> {
         installs_template: options.install_template.unwrap_or(true),
         indexed_attrs: INDEXED_ATTRS.into_iter().map(String::from).chain(options.indexed_attrs).collect(),
         geoip,
-        keep_days: options.keep_days,
+        retention: match options.keep_days {
+            None | Some(KeepDays::Switch(true)) => Retention::Default,
+            Some(KeepDays::Switch(false)) => Retention::ForEver,
+            Some(KeepDays::Days(days)) => Retention::Days(days),
+        },
     };
     settings.validate().map_err(raise)?;
     Ok((crate::events::consumer_name("search", &options.name.unwrap_or("default".into())), settings))

@@ -43,7 +43,7 @@ pageTest("the history plots a day, a week and a month, and fits a phone", async 
 pageTest("the policy's lists and the feeds are shown, and named in a verdict", async (page) => {
   assert.equal(await allow("carol", "203.0.113.9"), -1);
   await signIn(page, "viewer", "#lists");
-  await region(page, "The policy's lists").getByRole("row", { name: /^ip_wl Let through .*127/ }).waitFor();
+  await region(page, "The policy's lists").getByRole("row", { name: /^ip_wl .*Let through .*127/ }).waitFor();
   await sees(region(page, "Feeds"), "drop");
   await lookUp(page, "203.0.113.9");
   await sees(region(page, "Summary"), "The address is in the feed “drop”");

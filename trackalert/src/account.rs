@@ -155,7 +155,11 @@ pub(crate) struct Action {
 /// A one-time link that is on its way, or in the owner's hands.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RecoveryLink {
+    /// Empty until its mail is sent.
     pub secret_hash: String,
+    /// Of the attempts to send it before that, as one that has seemed to fail may have arrived.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier_hashes: Vec<String>,
     pub expires: u64,
 }
 
@@ -184,9 +188,17 @@ pub(crate) struct Account {
     pub actions: Vec<Action>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recovery: Option<RecoveryLink>,
+    /// The time of an erasure. Such a record has nothing else, and stands under a hash of the erased name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub erased: Option<f64>,
 }
 
 impl Account {
+    /// Whether this is the record of an erasure, and what happened at `t` came before it.
+    pub(crate) fn erases(&self, t: f64) -> bool {
+        self.erased.is_some_and(|erased| t <= erased)
+    }
+
     pub(crate) fn find(&self, kind: Kind, value: &str) -> Option<&Trait> {
         self.traits.iter().find(|known| known.kind == kind && known.value == value)
     }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use wforce_model::Login;
 use wforce_model::text::truncate;
-use wforce_service::random_word;
 
 use crate::account::{Kind, Sighting};
 
@@ -120,8 +119,12 @@ pub(crate) struct Alert {
     /// Who at the help desk.
     #[serde(default, skip_serializing_if = "is_default")]
     pub answered_user: String,
-    /// Signs this alert's links. It never leaves the store.
-    pub link_key: String,
+    /// Of the links that have been mailed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub link_hashes: Vec<String>,
+    /// Only a stored alert whose links are of version 1 has one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub link_key: Option<String>,
 }
 
 impl Alert {
@@ -136,7 +139,8 @@ impl Alert {
             answered: None,
             answered_by: None,
             answered_user: String::new(),
-            link_key: random_word(),
+            link_hashes: Vec::new(),
+            link_key: None,
         }
     }
 
@@ -150,8 +154,7 @@ impl Alert {
 
     /// As webhooks, mail templates and commands get it.
     pub(crate) fn to_event(&self) -> Value {
-        let mut event = json!(self);
-        event.as_object_mut().map(|members| members.remove("link_key"));
+        let mut event = json!(Self { link_hashes: Vec::new(), link_key: None, ..self.clone() });
         (event["type"], event["kind"]) = ("wforce_alert".into(), "suspicious_login".into());
         event
     }

@@ -21,6 +21,11 @@ pub(crate) fn account_name(login: &str) -> String {
     String::from_utf8_lossy(&shorten(login.as_bytes(), wforce_model::Key::MAX_LEN)).into()
 }
 
+/// The name under which they keep the time of that account's erasure.
+pub(crate) fn erasure_name(account: &str) -> String {
+    format!("erased {:016x}", xxh3_64(account.as_bytes()))
+}
+
 pub(crate) fn subscriber(remote: IpAddr) -> String {
     address::shortest_text(address::subscriber(remote))
 }
@@ -57,7 +62,8 @@ impl Seen<'_> {
 
     pub(crate) fn add_to(&self, wanted: &mut Wanted) {
         wanted.marks.extend(self.past.is_none().then(|| self.mark()));
-        wanted.accounts.insert(account_name(&self.lt.login));
+        let name = account_name(&self.lt.login);
+        wanted.accounts.extend([erasure_name(&name), name]);
         if self.is_success() {
             wanted
                 .site
@@ -97,9 +103,12 @@ impl<'a> Batch<'a> {
         Self { policy, settings, now, known, changes: Changes::default(), changed_accounts: HashSet::new() }
     }
 
-    /// False for a report that has been counted before.
+    /// False for a report that has been counted before, or whose account has been erased since.
     pub(crate) async fn take(&mut self, seen: &Seen<'_>) -> Result<bool, wforce_script::Error> {
         let name = account_name(&seen.lt.login);
+        if self.known.accounts.get(&erasure_name(&name)).is_some_and(|it| it.erases(seen.lt.t.secs_f64())) {
+            return Ok(false);
+        }
         if seen.past.is_none() {
             if !self.known.marks.insert(seen.mark()) {
                 return Ok(false);

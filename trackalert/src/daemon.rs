@@ -8,6 +8,7 @@ use axum::Router;
 use clap::Subcommand;
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
+use wforce_model::Timestamp;
 use wforce_script::{Library, Source};
 use wforce_service::{BuiltIn, Commands, Daemon, Identity, Service, StateDir};
 use wforce_supervision::{Outage, Throttle, supervise};
@@ -19,14 +20,14 @@ use crate::delivery::Courier;
 use crate::describer::Describer;
 use crate::desk::Desk;
 use crate::feed::Feed;
-use crate::intake::Intake;
+use crate::intake::{Intake, read_report};
 use crate::metrics::TrackerMetrics;
 use crate::queued_message::CHANNELS;
 use crate::settings::Settings;
 use crate::shutdown::{Shutdown, Stage};
 use crate::tools::Tool;
 use crate::tracker::{self, Tracker};
-use crate::{functions, pages, spool, timers};
+use crate::{functions, pages, timers};
 
 const REPORT_THREADS: usize = 6;
 /// A stop waits for the accepted reports for this long, unless a store is away.
@@ -67,13 +68,13 @@ impl Trackalert {
         self.started.get().expect("routes are built, and a stop comes, only after the start")
     }
 
-    fn restore_waiting_reports(&self, folder: Arc<StateDir>) -> io::Result<()> {
-        spool::restore(&self.intake, &folder)?;
-        let (intake, shutdown) = (self.intake.clone(), self.shutdown.clone());
-        self.service.spawn("waiting reports", async move {
-            shutdown.unless_begun(spool::remove_when_done(&intake, &folder)).await;
-        });
-        Ok(())
+    fn start_spool(&self, folder: Arc<StateDir>) -> io::Result<()> {
+        let take = |line: &[u8]| {
+            read_report(line, Timestamp::now())
+                .is_ok_and(|report| self.intake.offer(report, 0, None).is_some())
+        };
+        self.intake.spool.open(folder.clone(), take)?;
+        self.service.spawn_on_own_thread("waiting reports", self.intake.spool.clone().keep_saving(folder))
     }
 
     fn start_tracker(&self, context: &Context, describer: &Arc<Describer>) -> io::Result<()> {
@@ -189,8 +190,9 @@ impl Daemon for Trackalert {
         let context = Context { service: self.service.clone(), stores: stores.map(Arc::new) };
         let describer = Arc::new(Describer { toolkit: self.toolkit.clone(), log: Throttle::default() });
         if let Some(folder) = &folder {
-            self.restore_waiting_reports(folder.clone())?;
+            self.start_spool(folder.clone())?;
         }
+        self.toolkit.outbox_file.start(folder.clone())?;
         self.intake.start_lanes(settings.report_threads.unwrap_or(REPORT_THREADS), &context, &describer)?;
         self.start_tracker(&context, &describer)?;
         self.service.spawn("schedules", timers::run(context.clone()));
@@ -219,17 +221,17 @@ impl Daemon for Trackalert {
         while self.intake.unfinished() > 0 && can_go_on() {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
-        let saved = spool::save(&self.intake, started.folder.as_deref());
+        let saved = self.intake.spool.save_at_stop();
         self.shutdown.enter(Stage::Sending);
         if let Some(stores) = &started.desk.context.stores {
             stores.messages_due.send_replace(());
         }
         let tasks = futures_util::future::join_all(std::mem::take(&mut *self.tasks.lock()));
-        let _ = tokio::join!(tokio::time::timeout(LAST_SENDS, tasks), self.toolkit.stop());
+        let (_, outbox_saved) = tokio::join!(tokio::time::timeout(LAST_SENDS, tasks), self.toolkit.stop());
         if let Some(stores) = &started.desk.context.stores {
             stores.store.close().await;
         }
-        saved
+        saved.and(outbox_saved)
     }
 
     /// Reports wait for a store, so there is nothing to catch up with first.
@@ -238,12 +240,15 @@ impl Daemon for Trackalert {
     }
 
     fn commands(&self, routes: Commands<Settings>) -> Router {
+        let Started { folder, desk, .. } = self.started();
         let reception = Reception {
+            is_durable: folder.is_some()
+                || desk.context.stores.as_ref().is_some_and(|stores| !stores.is_in_memory),
             intake: self.intake.clone(),
             toolkit: self.toolkit.clone(),
             refused: self.metrics.refused.clone(),
         };
-        commands::routes(routes, reception, &self.started().desk)
+        commands::routes(routes, reception, desk)
     }
 
     fn pages(&self) -> Router {

@@ -8,9 +8,9 @@ use tokio::sync::Semaphore;
 use wforce_model::Timestamp;
 use wforce_model::text::Quoted;
 
-use crate::account::{Account, Action, Kind};
+use crate::account::{Account, Action, DAY, Kind};
 use crate::alert::Confirmation;
-use crate::batch::account_name;
+use crate::batch::{account_name, erasure_name};
 use crate::context::{Context, Stores};
 use crate::describer::Describer;
 use crate::history::term;
@@ -24,6 +24,8 @@ const MAX_HISTORY_NOTES: usize = 1000;
 const MAX_FORGOTTEN: u32 = 1000;
 /// Against another trackalert's changes to the same account.
 const TRIES: usize = 20;
+/// Longer than a report can wait in wforce's outbox and then on the bus.
+const ERASURE_KEPT_SECS: u64 = 9 * DAY;
 
 pub(crate) async fn until_no_conflict<T, F: Future<Output = Result<T>>>(
     stores: &Stores,
@@ -50,6 +52,29 @@ pub(crate) fn changed(login: &str, account: Option<Account>) -> Changes {
     changes
 }
 
+/// Changes an account, which is made if there is none.
+pub(crate) async fn change_account<T>(
+    stores: &Stores,
+    settings: &Tracking,
+    name: &str,
+    change: impl Fn(&mut Account, &mut Changes) -> T,
+) -> Result<T> {
+    until_no_conflict(stores, || async {
+        let now = Timestamp::now().secs();
+        let (mut account, mut more) =
+            (stores.store.account(name, now).await?.unwrap_or_default(), Changes::default());
+        let before = account.clone();
+        let outcome = change(&mut account, &mut more);
+        if account != before {
+            account.expires = now + settings.memory_secs();
+            let changes = Changes { accounts: changed(name, Some(account)).accounts, ..more };
+            stores.store.commit(changes.into(), settings, now).await?;
+        }
+        Ok(outcome)
+    })
+    .await
+}
+
 pub(crate) struct Desk {
     pub context: Context,
     pub describer: Arc<Describer>,
@@ -61,30 +86,6 @@ impl Desk {
         Self { context, describer, history_notes: Semaphore::new(MAX_HISTORY_NOTES).into() }
     }
 
-    /// Changes an account, which is made if there is none.
-    pub(crate) async fn change<T>(
-        &self,
-        stores: &Stores,
-        settings: &Tracking,
-        name: &str,
-        change: impl Fn(&mut Account, &mut Changes) -> T,
-    ) -> Result<T> {
-        until_no_conflict(stores, || async {
-            let now = Timestamp::now().secs();
-            let (mut account, mut more) =
-                (stores.store.account(name, now).await?.unwrap_or_default(), Changes::default());
-            let before = account.clone();
-            let outcome = change(&mut account, &mut more);
-            if account != before {
-                account.expires = now + settings.memory_secs();
-                let changes = Changes { accounts: changed(name, Some(account)).accounts, ..more };
-                stores.store.commit(changes.into(), settings, now).await?;
-            }
-            Ok(outcome)
-        })
-        .await
-    }
-
     pub(crate) async fn note_action(
         &self,
         stores: &Stores,
@@ -92,7 +93,11 @@ impl Desk {
         action: Action,
     ) -> Result<()> {
         let name = account_name(&action.login);
-        self.change(stores, settings, &name, |account, _| account.take_action(action.clone())).await?;
+        let erasure = stores.store.account(&erasure_name(&name), Timestamp::now().secs()).await?;
+        if erasure.is_some_and(|erasure| erasure.erases(action.t)) {
+            return Ok(());
+        }
+        change_account(stores, settings, &name, |account, _| account.take_action(action.clone())).await?;
         if matches!(&*action.action, "hold" | "forget_place") {
             self.forget_in_history(name);
         }
@@ -189,8 +194,21 @@ impl Desk {
     }
 }
 
-/// The history first, so that the account cannot be rebuilt from it.
-pub(crate) async fn erase(stores: &Stores, login: &str) -> Result<Removed> {
+/// Keeps out the reports and actions up to now that are still on their way.
+async fn note_erasure(stores: &Stores, settings: &Tracking, login: &str) -> Result<()> {
+    let name = erasure_name(&account_name(login));
+    until_no_conflict(stores, || async {
+        let now = Timestamp::now();
+        let mut erasure = stores.store.account(&name, now.secs()).await?.unwrap_or_default();
+        (erasure.erased, erasure.expires) = (Some(now.secs_f64()), now.secs() + ERASURE_KEPT_SECS);
+        stores.store.commit(changed(&name, Some(erasure)).into(), settings, now.secs()).await
+    })
+    .await
+}
+
+/// The history before the store, so that the account cannot be rebuilt from it.
+pub(crate) async fn erase(stores: &Stores, settings: &Tracking, login: &str) -> Result<Removed> {
+    note_erasure(stores, settings, login).await?;
     let documents = match &stores.history {
         Some(history) => Some(("search_documents", history.erase(login).await?)),
         None => None,

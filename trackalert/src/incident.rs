@@ -90,6 +90,10 @@ impl Account {
     }
 
     pub(crate) fn take_action(&mut self, action: Action) {
+        // wforce repeats a command whose answer it has missed.
+        if self.actions.contains(&action) {
+            return;
+        }
         // wforce also tells us of the holds and releases that we have ordered ourselves, and perhaps late.
         let last_change =
             self.incident.as_ref().map_or(0.0, |incident| incident.closed.unwrap_or(incident.opened));
@@ -103,7 +107,9 @@ impl Account {
                 self.incident.iter_mut().for_each(|incident| _ = incident.closed.get_or_insert(t));
             }
             "forget_place" => self.forget_networks(&action.addresses),
-            "vouch" => action.addresses.iter().for_each(|remote| self.trust_network(*remote, t as u64)),
+            "vouch" if is_news => {
+                action.addresses.iter().for_each(|remote| self.trust_network(*remote, t as u64))
+            }
             _ => {}
         }
         self.actions.insert(0, action);

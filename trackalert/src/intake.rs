@@ -14,6 +14,7 @@ use crate::context::Context;
 use crate::describer::Describer;
 use crate::metrics::TrackerMetrics;
 use crate::policy::Policy;
+use crate::spool::{Line, Spool};
 
 /// Bounds the waiting reports, in KiB. Each counts as at least one.
 const ROOM_KIB: usize = 128 << 10;
@@ -41,6 +42,8 @@ pub(crate) struct Job {
     _room: OwnedSemaphorePermit,
     /// Whoever holds the receiver learns that all its reports are finished when the last of these is dropped.
     _ticket: Option<mpsc::Sender<()>>,
+    /// `None` for a report from the bus, which keeps it until it is finished.
+    _line: Option<Line>,
     unfinished: Arc<AtomicUsize>,
 }
 
@@ -51,10 +54,11 @@ impl Drop for Job {
 }
 
 pub(crate) struct Intake {
+    pub spool: Arc<Spool>,
     room: Arc<Semaphore>,
     untracked: Mutex<VecDeque<Arc<Job>>>,
     /// The newest of those that met damage in the store. They are tried again at the next start.
-    set_aside: Mutex<VecDeque<Login<'static>>>,
+    set_aside: Mutex<VecDeque<Line>>,
     arrived: Notify,
     /// One account's reports take the same lane.
     lanes: OnceLock<Vec<mpsc::UnboundedSender<Arc<Job>>>>,
@@ -66,6 +70,7 @@ pub(crate) struct Intake {
 impl Intake {
     pub(crate) fn new(metrics: &TrackerMetrics) -> Self {
         Self {
+            spool: Arc::default(),
             room: Semaphore::new(ROOM_KIB).into(),
             untracked: Mutex::default(),
             set_aside: Mutex::default(),
@@ -82,13 +87,18 @@ impl Intake {
         (bytes.div_ceil(1024) + bytes / 1024 * 8).max(1) as u32
     }
 
-    /// False if there is no room.
-    pub(crate) fn offer(&self, lt: Login<'static>, bytes: usize) -> bool {
-        self.room
-            .clone()
-            .try_acquire_many_owned(Self::kib(bytes))
-            .map(|room| self.push(lt, room, None))
-            .is_ok()
+    /// Returns the report's number in the spool, or `None` if there is no room.
+    pub(crate) fn offer(
+        &self,
+        lt: Login<'static>,
+        bytes: usize,
+        ticket: Option<mpsc::Sender<()>>,
+    ) -> Option<u64> {
+        let room = self.room.clone().try_acquire_many_owned(Self::kib(bytes)).ok()?;
+        let line = self.spool.add(&lt);
+        let number = line.number;
+        self.push(lt, room, ticket, Some(line));
+        Some(number)
     }
 
     pub(crate) async fn push_when_there_is_room(
@@ -98,12 +108,18 @@ impl Intake {
         ticket: &mpsc::Sender<()>,
     ) {
         let room = self.room.clone().acquire_many_owned(Self::kib(bytes)).await.expect("it is never closed");
-        self.push(lt, room, Some(ticket.clone()));
+        self.push(lt, room, Some(ticket.clone()), None);
     }
 
-    fn push(&self, lt: Login<'static>, room: OwnedSemaphorePermit, ticket: Option<mpsc::Sender<()>>) {
+    fn push(
+        &self,
+        lt: Login<'static>,
+        room: OwnedSemaphorePermit,
+        ticket: Option<mpsc::Sender<()>>,
+        line: Option<Line>,
+    ) {
         self.unfinished.fetch_add(1, Relaxed);
-        let job = Job { lt, _room: room, _ticket: ticket, unfinished: self.unfinished.clone() };
+        let job = Job { lt, _room: room, _ticket: ticket, _line: line, unfinished: self.unfinished.clone() };
         self.untracked.lock().push_back(job.into());
         self.arrived.notify_one();
     }
@@ -134,13 +150,7 @@ impl Intake {
             set_aside.pop_front();
         }
         // The attributes are what can be large.
-        set_aside.push_back(Login { attrs: Default::default(), ..lt.clone() });
-    }
-
-    /// All that the store has yet to get, oldest first.
-    pub(crate) fn unstored(&self) -> Vec<Login<'static>> {
-        let (set_aside, untracked) = (self.set_aside.lock(), self.untracked.lock());
-        set_aside.iter().chain(untracked.iter().map(|job| &job.lt)).cloned().collect()
+        set_aside.push_back(self.spool.add(&Login { attrs: Default::default(), ..lt.clone() }));
     }
 
     /// Takes the oldest reports out of the tracker's queue.

@@ -1,14 +1,26 @@
-//! The signed links in an owner's mail.
+//! The links in an owner's mail. They are made only as it is sent, and the store gets only their hashes. So reading
+//! the store yields no link.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
+use ring::digest::{SHA256, digest};
 use ring::hmac;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use wforce_model::Timestamp;
+use wforce_service::random_word;
 
 use crate::alert::{Alert, Confirmation};
+use crate::context::Stores;
+use crate::desk::{changed, until_no_conflict};
+use crate::settings::Tracking;
+use crate::store::{Changes, Result};
 
-/// What a link says. Its token is `1.`, this as JSON, a dot, and an HMAC under the alert's own key; both in base64.
+/// Each attempt to send a mail makes two, and one that has seemed to fail may have arrived.
+const MAX_LINKS: usize = 16;
+
+/// What a link says. Its token is `2.`, this as JSON in base64, a dot, and a random word. Version 1 has an HMAC under
+/// the alert's `link_key` in place of that word.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Link {
     pub alert: String,
@@ -17,33 +29,52 @@ pub(crate) struct Link {
     pub expires: u64,
 }
 
-fn key_of(alert: &Alert) -> hmac::Key {
-    hmac::Key::new(hmac::HMAC_SHA256, alert.link_key.as_bytes())
+fn hash_of(token: &str) -> String {
+    BASE64.encode(digest(&SHA256, token.as_bytes()))
 }
 
 impl Link {
-    pub(crate) fn to_url(&self, base: &str, alert: &Alert) -> String {
-        let signed = format!("1.{}", BASE64.encode(json!(self).to_string()));
-        let signature = BASE64.encode(hmac::sign(&key_of(alert), signed.as_bytes()));
-        format!("{}/confirm?token={signed}.{signature}", base.trim_end_matches('/'))
+    pub(crate) fn new_token(&self) -> String {
+        format!("2.{}.{}", BASE64.encode(json!(self).to_string()), random_word())
     }
 }
 
-/// A link as it came back. Believe nothing in it before [`Token::is_signed_for`].
+/// Makes these tokens valid for an alert. False if that is gone.
+pub(crate) async fn issue(stores: &Stores, settings: &Tracking, id: &str, tokens: &[String]) -> Result<bool> {
+    let (store, now) = (&stores.store, Timestamp::now().secs());
+    until_no_conflict(stores, || async {
+        let Some(Alert { login, .. }) = store.alert(id.into()).await? else { return Ok(false) };
+        // In this order, the account's revision also guards the alert.
+        let account = store.account(&login, now).await?;
+        let Some(mut alert) = store.alert(id.into()).await? else { return Ok(false) };
+        alert.link_hashes.splice(..0, tokens.iter().map(|token| hash_of(token)));
+        alert.link_hashes.truncate(MAX_LINKS);
+        let changes = Changes { alerts: vec![alert], ..changed(&login, account) };
+        store.commit(changes.into(), settings, now).await.map(|()| true)
+    })
+    .await
+}
+
+/// A link as it came back. Believe nothing in it before [`Token::is_valid_for`].
 pub(crate) struct Token<'a> {
     pub link: Link,
-    signed: &'a str,
-    signature: Vec<u8>,
+    text: &'a str,
 }
 
 impl<'a> Token<'a> {
-    pub(crate) fn parse(token: &'a str) -> Option<Self> {
-        let (signed, signature) = token.rsplit_once('.')?;
-        let link = serde_json::from_slice(&BASE64.decode(signed.strip_prefix("1.")?).ok()?).ok()?;
-        Some(Self { link, signed, signature: BASE64.decode(signature).ok()? })
+    pub(crate) fn parse(text: &'a str) -> Option<Self> {
+        let link = serde_json::from_slice(&BASE64.decode(text.split('.').nth(1)?).ok()?).ok()?;
+        Some(Self { link, text })
     }
 
-    pub(crate) fn is_signed_for(&self, alert: &Alert) -> bool {
-        hmac::verify(&key_of(alert), self.signed.as_bytes(), &self.signature).is_ok()
+    pub(crate) fn is_valid_for(&self, alert: &Alert) -> bool {
+        let is_signed = |(key, (signed, signature)): (&String, (&str, &str))| {
+            let key = hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes());
+            BASE64
+                .decode(signature)
+                .is_ok_and(|signature| hmac::verify(&key, signed.as_bytes(), &signature).is_ok())
+        };
+        alert.link_hashes.contains(&hash_of(self.text))
+            || alert.link_key.as_ref().zip(self.text.rsplit_once('.')).is_some_and(is_signed)
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Anyone may ask for one. So the answer comes before the account is looked at, and the mail has limits: an account has
 //! one link at a time. Whoever uses up that limit has put a working link into the owner's hands.
+//!
+//! A link is made only as its mail is sent, and the store gets only its hash. So reading the store yields no link.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -22,15 +24,17 @@ use crate::account::{DAY, RecoveryLink};
 use crate::batch::{account_name, subscriber};
 use crate::context::Stores;
 use crate::delivery::wforce;
-use crate::desk::Desk;
+use crate::desk::{Desk, change_account};
 use crate::policy::Policy;
 use crate::queued_message::{QueuedMessage, Recipient};
-use crate::store::{Mark, Wanted};
+use crate::settings::Tracking;
+use crate::store::{self, Mark, Wanted};
 
 const LINK_HOURS: u64 = 8;
 /// Many logins may lead to one address.
 const MAILS_A_DAY: u64 = 6;
 const REQUESTS_AN_HOUR: u32 = 10;
+const MAX_EARLIER_LINKS: usize = 8;
 const MAX_CLIENTS: usize = 100_000;
 const REQUESTS_AT_ONCE: usize = 32;
 
@@ -47,22 +51,39 @@ impl Ticket {
     }
 
     fn to_url(&self, base: &str) -> String {
-        format!(
-            "{}/recover?token=1.{}.{}",
-            base.trim_end_matches('/'),
-            BASE64.encode(&self.login),
-            self.secret
-        )
-    }
-
-    /// The spellings of a login share one link.
-    fn account(&self) -> String {
-        account_name(&self.login.to_ascii_lowercase())
+        format!("{base}/recover?token=1.{}.{}", BASE64.encode(&self.login), self.secret)
     }
 
     fn hash(&self) -> String {
         BASE64.encode(digest(&SHA256, format!("{} {}", self.secret, self.login).as_bytes()))
     }
+}
+
+/// The spellings of a login share one link.
+fn account_of(login: &str) -> String {
+    account_name(&login.to_ascii_lowercase())
+}
+
+/// Makes the link for a mail that is about to be sent. `None` if it has been used, or its time has passed.
+pub(crate) async fn issue_link(
+    stores: &Stores,
+    settings: &Tracking,
+    mail: &QueuedMessage,
+    base: &str,
+) -> store::Result<Option<String>> {
+    let ticket = Ticket { login: mail.login().into(), secret: random_word() };
+    let (name, expires) = (account_of(&ticket.login), mail.created + LINK_HOURS * 3600);
+    let issuing = change_account(stores, settings, &name, |account, _| {
+        let link = account
+            .recovery
+            .as_mut()
+            .filter(|link| link.expires == expires && Timestamp::now().secs() < expires)?;
+        let earlier = std::mem::replace(&mut link.secret_hash, ticket.hash());
+        link.earlier_hashes.insert(0, earlier);
+        link.earlier_hashes.truncate(MAX_EARLIER_LINKS);
+        Some(ticket.to_url(base))
+    });
+    issuing.await
 }
 
 pub(crate) enum Redeemed {
@@ -116,10 +137,10 @@ impl Recoveries {
     pub(crate) fn ask(self: Arc<Self>, login: &str, client: IpAddr) -> bool {
         let turn = self.turns.clone().try_acquire_owned().ok();
         let Some(turn) = turn.filter(|_| self.may_ask(client)) else { return false };
-        let ticket = Ticket { login: login.into(), secret: random_word() };
+        let login = login.to_owned();
         // On a thread, as the function that finds the address may block in a C module.
         tokio::task::spawn_blocking(move || {
-            if let Err(problem) = tokio::runtime::Handle::current().block_on(self.send(&ticket)) {
+            if let Err(problem) = tokio::runtime::Handle::current().block_on(self.send(&login)) {
                 self.desk.describer.log.error(format_args!("cannot send a recovery link: {problem}"));
             }
             drop(turn);
@@ -127,14 +148,13 @@ impl Recoveries {
         true
     }
 
-    async fn send(&self, ticket: &Ticket) -> Result<(), String> {
+    async fn send(&self, login: &str) -> Result<(), String> {
         let (running, now) = (self.desk.context.running(), Timestamp::now().secs());
         let Some((stores, settings)) = self.desk.context.tracking(&running) else { return Ok(()) };
-        let contact =
-            Policy(&running).contact("recovery", &ticket.login).await.map_err(|error| error.to_string())?;
-        let base = settings.alerts.email.as_ref().and_then(|email| email.link_url.as_ref());
-        let (Some((address, language)), Some(base)) = (contact, base) else { return Ok(()) };
-        if address.trim().eq_ignore_ascii_case(&ticket.login) {
+        let contact = Policy(&running).contact("recovery", login).await.map_err(|error| error.to_string())?;
+        let has_link_url = settings.alerts.email.as_ref().is_some_and(|email| email.link_url.is_some());
+        let Some((address, language)) = contact.filter(|_| has_link_url) else { return Ok(()) };
+        if address.trim().eq_ignore_ascii_case(login) {
             return Err("the recovery address is the mailbox itself, which a thief can read".into());
         }
         let _alone = self.issuing.lock().await;
@@ -144,14 +164,15 @@ impl Recoveries {
             to: Recipient::Recovery,
             address: Some(address),
             name: "recovery_mail".into(),
-            event: json!({ "login": ticket.login, "language": language, "link": ticket.to_url(base), "hours": LINK_HOURS }),
+            event: json!({ "login": login, "language": language, "hours": LINK_HOURS }),
             created: now,
         };
-        let name = ticket.account();
-        let issuing = self.desk.change(stores, settings, &name, |account, changes| {
+        let name = account_of(login);
+        let issuing = change_account(stores, settings, &name, |account, changes| {
             if account.recovery.as_ref().is_none_or(|link| link.expires <= now) {
+                let expires = now + LINK_HOURS * 3600;
                 account.recovery =
-                    Some(RecoveryLink { secret_hash: ticket.hash(), expires: now + LINK_HOURS * 3600 });
+                    Some(RecoveryLink { secret_hash: String::new(), earlier_hashes: Vec::new(), expires });
                 (changes.marks, changes.messages) = (vec![mark], vec![message.clone()]);
             }
         });
@@ -169,15 +190,19 @@ impl Recoveries {
     }
 
     async fn try_to_redeem(&self, ticket: &Ticket, client: IpAddr) -> Result<Redeemed, String> {
-        let (running, now, name) = (self.desk.context.running(), Timestamp::now().secs(), ticket.account());
+        let (running, now, name) =
+            (self.desk.context.running(), Timestamp::now().secs(), account_of(&ticket.login));
         let Some((stores, settings)) = self.desk.context.tracking(&running) else {
             return Ok(Redeemed::Invalid);
         };
         let (Some(access), Some(options)) = (&settings.wforce, &settings.recovery) else {
             return Ok(Redeemed::Invalid);
         };
-        let using = self.desk.change(stores, settings, &name, |account, _| {
-            account.recovery.take_if(|link| link.secret_hash == ticket.hash() && link.expires > now)
+        let using = change_account(stores, settings, &name, |account, _| {
+            let hash = ticket.hash();
+            account.recovery.take_if(|link| {
+                (link.secret_hash == hash || link.earlier_hashes.contains(&hash)) && link.expires > now
+            })
         });
         let Some(link) = using.await.map_err(|error| error.to_string())? else {
             return Ok(Redeemed::Invalid);
@@ -194,7 +219,7 @@ impl Recoveries {
                 Ok(if is_let_in { Redeemed::LetIn } else { Redeemed::StillRefused })
             }
             Err(problem) => {
-                let giving_back = self.desk.change(stores, settings, &name, |account, _| {
+                let giving_back = change_account(stores, settings, &name, |account, _| {
                     account.recovery.get_or_insert(link.clone());
                 });
                 giving_back.await.map_err(|error| error.to_string())?;

@@ -1,65 +1,158 @@
-//! Keeps the reports that a store has not taken by the time we stop, as a line of JSON each after a line that
-//! names the version.
+//! The file `waiting`: the reports that have been accepted and are not finished, as a line of JSON each after a line
+//! that names the version.
+//!
+//! New reports are appended in groups, and their senders wait for that. The file is written afresh when most of its
+//! reports are finished. After a crash some of those are read again, and count once.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufRead};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
-use wforce_model::{Event, Timestamp};
+use parking_lot::Mutex;
+use tokio::sync::{Notify, watch};
+use wforce_model::{Event, Login};
 use wforce_service::{StateDir, check_version, damage};
-
-use crate::intake::{Intake, read_report};
+use wforce_supervision::Outage;
 
 const FILE: &str = "waiting";
 const HEADER: &str = "trackalert waiting reports 1";
+const BETWEEN_REWRITES: Duration = Duration::from_secs(1);
 
-/// An error says how many are lost.
-pub(crate) fn save(intake: &Intake, folder: Option<&StateDir>) -> io::Result<()> {
-    let reports = intake.unstored();
-    let saved = folder.map(|folder| match reports.is_empty() {
-        true => std::fs::remove_file(folder.file(FILE)).or(Ok(())),
-        false => folder
-            .replace(FILE, |out| {
-                writeln!(out, "{HEADER}")?;
-                reports
-                    .iter()
-                    .try_for_each(|lt| out.write_all(&[&Event::Report(lt).to_json()[..], b"\n"].concat()))
-            })
-            .map(drop),
-    });
-    let count = reports.len();
-    let cause = match saved {
-        _ if count == 0 => return Ok(()),
-        Some(Ok(())) => {
-            tracing::warn!("{count} reports wait in the state folder for the next start");
-            return Ok(());
+#[derive(Default)]
+struct Lines {
+    /// By their numbers, which start at 1.
+    unfinished: BTreeMap<u64, Arc<[u8]>>,
+    last_number: u64,
+    /// Since the file was last written afresh.
+    finished: usize,
+}
+
+#[derive(Default)]
+struct File {
+    /// Zero if nothing can be appended to it.
+    len: u64,
+    rewritten: Option<Instant>,
+}
+
+#[derive(Default)]
+pub(crate) struct Spool {
+    folder: OnceLock<Arc<StateDir>>,
+    lines: Mutex<Lines>,
+    file: Mutex<File>,
+    added: Notify,
+    /// The number up to which all lines are on disk or finished.
+    saved: watch::Sender<u64>,
+}
+
+/// A report's place in the file. Dropping it finishes the report.
+pub(crate) struct Line {
+    spool: Arc<Spool>,
+    pub number: u64,
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        let mut lines = self.spool.lines.lock();
+        lines.unfinished.remove(&self.number);
+        lines.finished += 1;
+    }
+}
+
+/// `take` returns false for a line that is no report.
+fn read(mut file: impl BufRead, mut take: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
+    let (mut line, mut is_whole) = (Vec::new(), true);
+    file.read_until(b'\n', &mut line)?;
+    check_version(&line, HEADER)?;
+    loop {
+        line.clear();
+        if file.read_until(b'\n', &mut line)? == 0 {
+            return if is_whole { Ok(()) } else { Err(damage("some of its lines cannot be read")) };
         }
-        Some(Err(error)) => format!("they cannot be saved: {error}"),
-        None => "there is no setStateDir to keep them in".into(),
-    };
-    let loss = format!("{count} reports are lost, as {cause}");
-    tracing::error!("{loss}");
-    Err(io::Error::other(loss))
-}
-
-fn read(file: impl BufRead, intake: &Intake) -> io::Result<()> {
-    let mut lines = file.split(b'\n');
-    check_version(&lines.next().transpose()?.unwrap_or_default(), HEADER)?;
-    let mut is_whole = true;
-    for line in lines {
-        is_whole &= read_report(&line?, Timestamp::now()).is_ok_and(|lt| intake.offer(lt, 0));
+        // A last line that a crash has cut short was never acknowledged.
+        is_whole &= take(&line) || !line.ends_with(b"\n");
     }
-    if is_whole { Ok(()) } else { Err(damage("some of its lines cannot be read")) }
 }
 
-/// The file stays until its reports are finished. A report that is read twice counts once.
-pub(crate) fn restore(intake: &Intake, folder: &StateDir) -> io::Result<()> {
-    folder.load(FILE, |file| read(file, intake)).map(drop)
-}
-
-/// Removes the file once all that was in the queue at the start has passed.
-pub(crate) async fn remove_when_done(intake: &Intake, folder: &StateDir) {
-    let last = intake.oldest(usize::MAX).last().map(std::sync::Arc::downgrade);
-    while last.as_ref().is_some_and(|job| job.strong_count() > 0) {
-        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+impl Spool {
+    /// Gives `take` the reports that the last run has left.
+    pub(crate) fn open(&self, folder: Arc<StateDir>, take: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
+        self.folder.get_or_init(|| folder).load(FILE, |file| read(file, take)).map(drop)
     }
-    let _ = std::fs::remove_file(folder.file(FILE));
+
+    pub(crate) fn add(self: &Arc<Self>, report: &Login<'_>) -> Line {
+        let mut json = Event::Report(report).to_json();
+        json.push(b'\n');
+        let mut lines = self.lines.lock();
+        lines.last_number += 1;
+        let number = lines.last_number;
+        lines.unfinished.insert(number, json.into());
+        self.added.notify_one();
+        Line { spool: self.clone(), number }
+    }
+
+    /// Never returns if there is no state folder.
+    pub(crate) async fn wait_until_saved(&self, number: u64) {
+        let _ = self.saved.subscribe().wait_for(|saved| *saved >= number).await;
+    }
+
+    /// Never returns. It blocks, so it needs a thread of its own.
+    pub(crate) async fn keep_saving(self: Arc<Self>, folder: Arc<StateDir>) {
+        let outage = Outage::of("saving the waiting reports");
+        loop {
+            outage.note(&self.save(&folder, false));
+            let _ = tokio::time::timeout(BETWEEN_REWRITES, self.added.notified()).await;
+        }
+    }
+
+    fn save(&self, folder: &StateDir, is_last: bool) -> io::Result<()> {
+        let (mut file, mut lines) = (self.file.lock(), self.lines.lock());
+        let is_due = file.rewritten.is_none_or(|time| time.elapsed() >= BETWEEN_REWRITES);
+        let is_afresh = file.len == 0 || is_last || is_due && lines.finished > lines.unfinished.len() / 2;
+        let first = if is_afresh { 0 } else { *self.saved.borrow() + 1 };
+        let wanted: Vec<_> = lines.unfinished.range(first..).map(|(_, line)| line.clone()).collect();
+        let last_number = lines.last_number;
+        if is_afresh {
+            (lines.finished, file.rewritten) = (0, Some(Instant::now()));
+        }
+        drop(lines);
+
+        let len = std::mem::take(&mut file.len);
+        file.len = match (is_afresh, wanted.is_empty()) {
+            (true, true) => folder.remove(FILE).map(|()| 0)?,
+            (true, false) => folder.replace(FILE, |out| {
+                writeln!(out, "{HEADER}")?;
+                wanted.iter().try_for_each(|line| out.write_all(line))
+            })?,
+            (false, true) => len,
+            (false, false) => folder.append(FILE, len, &wanted.concat())?,
+        };
+        self.saved.send_replace(last_number);
+        Ok(())
+    }
+
+    /// An error says how many reports may be lost.
+    pub(crate) fn save_at_stop(&self) -> io::Result<()> {
+        let saved = self.folder.get().map(|folder| self.save(folder, true));
+        let count = self.lines.lock().unfinished.len();
+        let cause = match saved {
+            _ if count == 0 => return Ok(()),
+            Some(Ok(())) => {
+                tracing::warn!("{count} reports wait in the state folder for the next start");
+                return Ok(());
+            }
+            Some(Err(error)) => format!("they cannot be saved: {error}"),
+            None => "there is no setStateDir to keep them in".into(),
+        };
+        let loss = format!("{count} reports are lost, as {cause}");
+        tracing::error!("{loss}");
+        Err(io::Error::other(loss))
+    }
+}
+
+#[test]
+fn only_a_last_line_may_be_cut_short() {
+    let is_whole =
+        |lines: &str| read(format!("{HEADER}\n{lines}").as_bytes(), |line| line.starts_with(b"{}")).is_ok();
+    assert_eq!(["{}\n{}", "{}\n{", "{\n{}\n"].map(is_whole), [true, true, false]);
 }

@@ -32,6 +32,7 @@ use crate::observe::notices;
 use crate::observe::outlets::Outlets;
 use crate::observe::refused_classes::RefusedClasses;
 use crate::observe::sinks::Sinks;
+use crate::observe::trackalert::Trackalert;
 use crate::observe::witnessed::Witnessed;
 use crate::settings::databases::Databases;
 use crate::settings::{Library, Settings};
@@ -50,6 +51,7 @@ pub(crate) struct Node {
     pub refused_classes: Arc<RefusedClasses>,
     toolkit: Arc<Toolkit>,
     outlets: Arc<Outlets>,
+    trackalert: Arc<Trackalert>,
     feeds: Arc<Feeds>,
     checkup: Arc<Checkup>,
     cluster: ClusterSlot,
@@ -86,6 +88,7 @@ impl Node {
             key,
             settings.memory_budget,
             self.lists.clone(),
+            &self.toolkit.outbox,
             self.cluster_metrics.rejected.clone(),
         );
         cluster.apply(settings);
@@ -95,6 +98,9 @@ impl Node {
     fn load_state(&self, folder: Arc<StateDir>, settings: &Settings) -> io::Result<()> {
         self.feeds.load(folder.clone(), settings)?;
         self.outlets.history.load(folder.clone())?;
+        if let Some(cluster) = self.cluster.get() {
+            cluster.load_members(folder.clone())?;
+        }
         let replica = self.cluster.get().map(|cluster| cluster.replica.clone());
         let store = Store::load(
             folder,
@@ -120,6 +126,7 @@ impl Node {
         self.service.spawn("activity", self.outlets.activity.clone().keep_samples());
         self.service.spawn("refused classes", self.refused_classes.clone().keep_ending_lapsed());
         self.service.spawn("notices", notices::keep_telling(self.checkup.clone(), self.responder()));
+        self.service.spawn("trackalert", self.trackalert.clone().keep_delivering(self.service.clone()));
         let keeping_feeds = self.feeds.clone().keep_current(self.service.clone(), self.toolkit.clone());
         self.service.spawn_on_own_thread("feeds", keeping_feeds)?;
         let (service, lists, outlets) = (self.service.clone(), self.lists.clone(), self.outlets.clone());
@@ -168,6 +175,7 @@ impl Daemon for Node {
                 surge_since: Default::default(),
             }),
             outlets,
+            trackalert: Trackalert::new(toolkit.clone()).into(),
             feeds,
             cluster,
             warm_up: Arc::default(),
@@ -236,13 +244,16 @@ impl Daemon for Node {
             }
             None => {}
         }
-        self.toolkit.apply(&settings.toolkit);
+        let mut toolkit = settings.toolkit.clone();
+        toolkit.webhooks.queue_bytes = settings.memory_budget.for_each_webhook(&toolkit.webhooks);
+        self.toolkit.apply(&toolkit);
         self.redis.apply(settings);
         Ok(())
     }
 
     async fn start(self: &Arc<Self>, settings: &Settings, state: Option<Arc<StateDir>>) -> io::Result<()> {
         self.prepare_cluster(settings);
+        self.toolkit.outbox_file.start(state.clone())?;
         if let Some(folder) = state {
             self.load_state(folder, settings)?;
         }
@@ -269,11 +280,13 @@ impl Daemon for Node {
     async fn stop(&self) -> io::Result<()> {
         if let Some(cluster) = self.cluster.get() {
             cluster.flush().await;
+            cluster.save_members();
         }
         let saved = self.store.get().map_or(Ok(()), |store| store.save_all());
         self.outlets.history.save();
-        tokio::join!(self.toolkit.stop(), self.redis.stop(), self.siblings.mesh.drain());
-        saved
+        let (outbox_saved, ..) =
+            tokio::join!(self.toolkit.stop(), self.redis.stop(), self.siblings.mesh.drain());
+        saved.and(outbox_saved)
     }
 
     fn is_ready(&self) -> bool {
@@ -295,6 +308,7 @@ impl Daemon for Node {
             cluster: self.cluster.clone(),
             responder: self.responder(),
             toolkit: self.toolkit.clone(),
+            trackalert: self.trackalert.clone(),
             store: self.store.get().cloned(),
             scan_turn: Default::default(),
         };

@@ -47,6 +47,7 @@ pub struct Context<S> {
     pub(crate) script: Mutex<Option<Arc<Script>>>,
     pub(crate) output: Mutex<String>,
     pub(crate) dry_run: Mutex<Option<Arc<DryRun>>>,
+    pub(crate) step: Mutex<Option<String>>,
     interruption: Mutex<Option<Interruption>>,
     interrupted: AtomicBool,
 }
@@ -61,6 +62,7 @@ impl<S: Settings> Context<S> {
             script: Mutex::default(),
             output: Mutex::default(),
             dry_run: Mutex::default(),
+            step: Mutex::default(),
             interruption: Mutex::default(),
             interrupted: false.into(),
         }
@@ -88,6 +90,16 @@ impl<S: Settings> Context<S> {
     pub fn phase(&self) -> Phase {
         [Phase::Load, Phase::Repeat, Phase::Console, Phase::Serve, Phase::Peek]
             [usize::from(self.phase.load(Relaxed))]
+    }
+
+    /// Names the part of a call that is running, for the case that the call is stopped in it.
+    pub fn set_step(&self, step: Option<String>) {
+        *self.step.lock() = step;
+    }
+
+    /// Counts an error that Lua code has caught, so that it shows in the metrics as others do.
+    pub fn count_caught_error(&self) {
+        self.program.environment.errors.inc();
     }
 
     /// The time of the request or command. It stands still while that runs.

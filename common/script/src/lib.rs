@@ -41,6 +41,9 @@ pub enum Error {
     Lua { message: String, traceback: String },
     #[error("the Lua code ran past its deadline{}", place.as_ref().map(|place| format!(" at {place}")).unwrap_or_default())]
     Deadline { place: Option<String> },
+    /// The daemon has no time for Lua.
+    #[error("overloaded")]
+    Overloaded,
 }
 
 impl From<mlua::Error> for Error {

@@ -41,7 +41,7 @@ impl<S: Settings> Library<S> {
     pub(crate) fn empty(outside: tokio::runtime::Handle, counter: impl Fn(&str, &str) -> IntCounter) -> Self {
         let counters = Counters {
             mistakes: counter("policy_mistakes_total", "Policy calls with an unknown name or a bad value"),
-            errors: counter("policy_errors_total", "Policy runs that ended in a Lua error"),
+            errors: counter("policy_errors_total", "Lua errors in the policy"),
             deadlines: counter("policy_deadlines_total", "Policy runs that were stopped at their deadline"),
         };
         Self {
@@ -190,6 +190,7 @@ impl<S: Settings> Library<S> {
             is_offline: self.is_offline,
             outside: self.outside.clone(),
             docs: self.docs.clone(),
+            errors: self.counters.errors.clone(),
             mistakes: self.counters.mistakes.clone(),
             mistake_log: Throttle::default(),
         }

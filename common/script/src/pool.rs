@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use mlua::{FromLuaMulti, IntoLuaMulti, Variadic};
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout_at;
 use wforce_model::Timestamp;
 use wforce_supervision::Throttle;
@@ -15,6 +15,8 @@ use crate::state::{State, Step};
 use crate::{DryRun, Error, Library, Phase, Program, Settings, Source};
 
 pub const MAX_STATES: usize = 256;
+/// A state's garbage grows to about the size of what it keeps, and the allocator adds its own share.
+const PEAK_TO_LOADED: usize = 3;
 
 pub struct Pool<S> {
     pub(crate) library: Arc<Library<S>>,
@@ -30,8 +32,12 @@ pub struct Pool<S> {
     demand: AtomicUsize,
     /// The fewest that were idle since the last trim.
     least_idle: AtomicUsize,
+    /// The most states that the pool grows to.
+    max_states: AtomicUsize,
+    /// Of a state in which the configuration has just run.
+    loaded_bytes: usize,
     /// One for each core. Hundreds of states built at once would starve the requests.
-    build_turns: Semaphore,
+    build_turns: Arc<Semaphore>,
     build_log: Throttle,
 }
 
@@ -43,12 +49,14 @@ impl<S: Settings> Pool<S> {
         Ok(Arc::new(Self {
             library,
             program,
+            max_states: MAX_STATES.into(),
+            loaded_bytes: first.lua.used_memory(),
             idle: Mutex::new(vec![Box::new(first)]),
             available: Semaphore::new(1),
             total: 1.into(),
             demand: 0.into(),
             least_idle: 0.into(),
-            build_turns: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
+            build_turns: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)).into(),
             build_log: Throttle::default(),
         }))
     }
@@ -61,10 +69,20 @@ impl<S: Settings> Pool<S> {
         self.total.load(Relaxed)
     }
 
+    pub fn can_grow(&self) -> bool {
+        self.size() < self.max_states.load(Relaxed)
+    }
+
+    /// Stops the pool's growth at about this much memory, or at `least` states if those take more.
+    pub fn keep_within(&self, bytes: usize, least: usize) {
+        let states = bytes / (self.loaded_bytes * PEAK_TO_LOADED).max(1);
+        self.max_states.store(states.max(least).min(MAX_STATES), Relaxed);
+    }
+
     /// Builds states until there are `count`. Blocks.
     pub fn fill(&self, count: usize) -> Result<(), Error> {
         while self.reserve(count) {
-            self.build()?;
+            self.give_back(self.caught_up(self.build())?);
         }
         Ok(())
     }
@@ -86,27 +104,38 @@ impl<S: Settings> Pool<S> {
             .is_ok()
     }
 
-    fn build(&self) -> Result<(), Error> {
-        self.admit(State::configured(&self.library, &self.program, Phase::Repeat).map(Box::new))
+    fn build(&self) -> Result<Box<State<S>>, Error> {
+        State::configured(&self.library, &self.program, Phase::Repeat).map(Box::new)
     }
 
-    /// Runs the console commands that a state has missed, and makes it available. Blocks.
-    fn admit(&self, state: Result<Box<State<S>>, Error>) -> Result<(), Error> {
-        let state = state.and_then(|mut state| state.catch_up().map(|()| state)).inspect_err(|_| {
+    /// Runs the console commands that a state has missed. A state that fails leaves the pool. Blocks.
+    fn caught_up(&self, state: Result<Box<State<S>>, Error>) -> Result<Box<State<S>>, Error> {
+        state.and_then(|mut state| state.catch_up().map(|()| state)).inspect_err(|_| {
             self.total.fetch_sub(1, Relaxed);
-        })?;
-        self.give_back(state);
-        Ok(())
+        })
     }
 
-    /// Does slow work on a state off the serving threads.
-    fn in_background(self: &Arc<Self>, work: impl FnOnce(&Self) -> Result<(), Error> + Send + 'static) {
+    /// Gets a state ready off the serving threads, once `turn` has come.
+    fn prepare_in_background(
+        self: &Arc<Self>,
+        turn: Option<OwnedSemaphorePermit>,
+        state: impl FnOnce(&Self) -> Result<Box<State<S>>, Error> + Send + 'static,
+    ) {
         let pool = self.clone();
         self.library.outside.spawn(async move {
-            let (_turn, worker) = (pool.build_turns.acquire().await, pool.clone());
-            if let Ok(Err(error)) = tokio::task::spawn_blocking(move || work(&worker)).await {
-                pool.build_log.warn(format_args!("cannot make another Lua state: {error}"));
-            }
+            let turn = match turn {
+                None => pool.build_turns.clone().acquire_owned().await.ok(),
+                given => given,
+            };
+            tokio::task::spawn_blocking(move || {
+                let state = pool.caught_up(state(&pool));
+                // Whoever gets this state may want to build the next.
+                drop(turn);
+                match state {
+                    Ok(state) => pool.give_back(state),
+                    Err(error) => pool.build_log.warn(format_args!("cannot make another Lua state: {error}")),
+                }
+            });
         });
     }
 
@@ -115,23 +144,28 @@ impl<S: Settings> Pool<S> {
         self.available.add_permits(1);
     }
 
-    /// Adds a state, unless there are `limit` already.
-    fn grow(self: &Arc<Self>, limit: usize) {
-        if self.reserve(limit) {
-            self.in_background(Self::build);
+    /// Adds a state if all are in use and more are wanted. A queue of requests is no reason by itself: when the cores
+    /// are the limit, states lie idle until the requests that they are promised to get their turn.
+    fn grow_if_all_are_in_use(self: &Arc<Self>) {
+        let wanted = self.demand.load(Relaxed).min(self.max_states.load(Relaxed));
+        if self.size() < wanted
+            && self.idle.lock().is_empty()
+            && let Ok(turn) = self.build_turns.clone().try_acquire_owned()
+            && self.reserve(wanted)
+        {
+            self.prepare_in_background(Some(turn), Self::build);
         }
     }
 
     /// A state for one request. The deadline covers the wait for it and all calls on it.
     pub async fn lease(self: &Arc<Self>, now: Timestamp, deadline: Instant) -> Result<Lease<'_, S>, Error> {
-        let (wanted, demand) = (self.demand.fetch_add(1, Relaxed) + 1, Demand(&self.demand));
+        self.demand.fetch_add(1, Relaxed);
+        let demand = Demand(&self.demand);
         loop {
             if let Ok(permit) = self.available.try_acquire() {
                 permit.forget();
-                // This state may have been built for a request that has yet to join the queue.
-                self.grow(wanted);
             } else {
-                self.grow(MAX_STATES);
+                self.grow_if_all_are_in_use();
                 let Ok(Ok(permit)) = Box::pin(timeout_at(deadline.into(), self.available.acquire())).await
                 else {
                     return Err(
@@ -141,6 +175,7 @@ impl<S: Settings> Pool<S> {
                 permit.forget();
             }
             let state = self.take_idle();
+            self.grow_if_all_are_in_use();
             if state.commands_run >= self.program.commands.read().len() {
                 return Ok(Lease {
                     pool: self,
@@ -151,7 +186,7 @@ impl<S: Settings> Pool<S> {
                     _demand: demand,
                 });
             }
-            self.in_background(|pool| pool.admit(Ok(state)));
+            self.prepare_in_background(None, |_| Ok(state));
         }
     }
 
@@ -169,6 +204,7 @@ impl<S: Settings> Pool<S> {
         match error {
             Error::Lua { .. } => counters.errors.inc(),
             Error::Deadline { .. } => counters.deadlines.inc(),
+            Error::Overloaded => {}
         }
         error
     }
@@ -203,6 +239,11 @@ impl<S: Settings> Lease<'_, S> {
         *self.state().context.dry_run.lock() = Some(dry_run);
     }
 
+    /// The step that the last call had begun and not ended when it failed.
+    pub fn unfinished_step(&mut self) -> Option<String> {
+        self.state().context.step.lock().take()
+    }
+
     /// Calls the function that glue code has put in `host.entries` under this name.
     pub async fn call<R: FromLuaMulti>(
         &mut self,
@@ -235,10 +276,8 @@ impl<S: Settings> Drop for Lease<'_, S> {
         }
         match self.state.take() {
             Some(state) if !state.is_spoiled => self.pool.give_back(state),
-            _ => {
-                // Others may be waiting for this very state.
-                self.pool.grow(self.pool.total.fetch_sub(1, Relaxed));
-            }
+            // Others may be waiting for this very state.
+            _ => self.pool.prepare_in_background(None, Pool::build),
         }
     }
 }

@@ -34,6 +34,7 @@ pub(crate) struct Environment {
     pub is_offline: bool,
     pub outside: tokio::runtime::Handle,
     pub docs: Vec<Doc>,
+    pub errors: IntCounter,
     pub mistakes: IntCounter,
     pub mistake_log: Throttle,
 }

@@ -12,7 +12,8 @@ use serde_json::Value;
 use wforce_model::Timestamp;
 use wforce_model::text::truncate;
 
-use crate::{Document, SearchSettings, template};
+use crate::retention::{self, Indices};
+use crate::{Document, Retention, SearchSettings, template};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_ANSWER: u64 = 32 << 20;
@@ -21,6 +22,8 @@ const MAX_ANSWER: u64 = 32 << 20;
 pub enum Error {
     #[error("the request is larger than the server takes")]
     TooLarge,
+    #[error("{0}")]
+    Forbidden(String),
     #[error("{0}")]
     Other(String),
 }
@@ -128,10 +131,13 @@ impl Search {
             }
             status if status.is_success() => answer.json().await.map_err(other),
             status if status == 413 => Err(Error::TooLarge),
-            status => Err(Error::Other(format!(
-                "it answers {status}: {}",
-                truncate(&answer.text().await.unwrap_or_default(), 300)
-            ))),
+            status => {
+                let cause = format!(
+                    "it answers {status}: {}",
+                    truncate(&answer.text().await.unwrap_or_default(), 300)
+                );
+                Err(if status == 403 { Error::Forbidden(cause) } else { Error::Other(cause) })
+            }
         }
     }
 
@@ -167,13 +173,14 @@ impl Search {
         }
         let path =
             format!("/_index_template/{}", self.settings.index_prefix().trim_end_matches(['-', '_', '.']));
-        self.call::<Value>(
-            Method::Put,
-            &path,
-            Some(template::template(&self.settings).to_string().as_bytes()),
-        )
-        .await
-        .map(drop)
+        let is_new = self.indices().await?.is_some_and(|indices| retention::is_new_installation(&indices));
+        if !is_new && self.settings.retention == Retention::Default {
+            tracing::warn!(
+                "Elasticsearch keeps these indices for ever, as it had some before or does not show them to us; set keep_days"
+            );
+        }
+        let template = template::template(&self.settings, is_new).to_string();
+        self.call::<Value>(Method::Put, &path, Some(template.as_bytes())).await.map(drop)
     }
 
     /// One outcome for each document, in order.
@@ -196,18 +203,24 @@ impl Search {
         Ok(items.into_iter().map(outcome).collect())
     }
 
-    /// Removes the indices whose names are ours and whose day ended more than `keep_days` ago. Returns their names.
-    pub async fn remove_old_indices(&self, now: Timestamp) -> Result<Vec<String>, Error> {
-        let Some(days) = self.settings.keep_days else { return Ok(Vec::new()) };
-        let format =
-            self.settings.index.replace("%{YYYY}", "%Y").replace("%{MM}", "%m").replace("%{dd}", "%d");
-        let is_old = |name: &&str| {
-            chrono::NaiveDate::parse_from_str(name, &format)
-                .is_ok_and(|day| (now.utc().date_naive() - day).num_days() > days.into())
+    /// `None` if we may not see them, and have not been told to remove any.
+    async fn indices(&self) -> Result<Option<Indices>, Error> {
+        // A filter would leave out the indices that have no `_meta`, so their names are asked for apart.
+        let prefix = self.settings.index_prefix();
+        let mut indices: Indices = match self.call(Method::Get, &format!("/{prefix}*/_alias"), None).await {
+            Err(Error::Forbidden(_)) if !matches!(self.settings.retention, Retention::Days(_)) => {
+                return Ok(None);
+            }
+            answer => answer?,
         };
-        let path = format!("/{}*/_alias", self.settings.index_prefix());
-        let indices: serde_json::Map<_, _> = self.call(Method::Get, &path, None).await?;
-        let old: Vec<_> = indices.keys().map(String::as_str).filter(is_old).map(String::from).collect();
+        let path = format!("/{prefix}*/_mapping?filter_path=*.mappings._meta");
+        indices.extend(self.call::<Indices>(Method::Get, &path, None).await?);
+        Ok(Some(indices))
+    }
+
+    /// Returns their names.
+    pub async fn remove_old_indices(&self, now: Timestamp) -> Result<Vec<String>, Error> {
+        let old = retention::expired(&self.settings, &self.indices().await?.unwrap_or_default(), now);
         for name in &old {
             self.call::<Value>(Method::Delete, &format!("/{name}?ignore_unavailable=true"), None).await?;
         }

@@ -62,6 +62,13 @@ fn place(geoip: &GeoDb, remote: &Value) -> Option<Value> {
     (!members.is_empty()).then(|| members.into())
 }
 
+/// A hash of a right password helps to find it. With any other `fail_type`, such as `expired`, it may have been right.
+fn is_of_a_wrong_password(report: &Value) -> bool {
+    report["success"] == false
+        && report["policy_reject"] != true
+        && matches!(report["fail_type"].as_str(), None | Some("" | "credentials" | "account"))
+}
+
 impl Document {
     /// From a `report` or an `allow` event. Its index and its id are the same on every attempt.
     pub fn new(settings: &SearchSettings, id: &str, event: &[u8]) -> Result<Self, serde_json::Error> {
@@ -74,7 +81,11 @@ impl Document {
             members.insert("user_confirmation".into(), "none".into());
         }
         let mut document = Value::from(members);
+        let keeps_pwhash = is_of_a_wrong_password(&document);
         let tuple = if document["request"].is_object() { &mut document["request"] } else { &mut document };
+        if let Some(members) = tuple.as_object_mut().filter(|_| !keeps_pwhash) {
+            members.remove("pwhash");
+        }
         attr_pairs.extend(pairs(&tuple["attrs"]));
         rename(&mut tuple["attrs"]);
         if let Some(device) = tuple["device_attrs"].as_object_mut() {

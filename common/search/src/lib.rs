@@ -2,12 +2,14 @@
 
 mod client;
 mod document;
+mod retention;
 mod template;
 
 use std::sync::Arc;
 
 pub use client::{Error, Search, Stored};
 pub use document::Document;
+pub use retention::Retention;
 use wforce_lookup::GeoDb;
 use wforce_tls::ClientTls;
 
@@ -23,7 +25,7 @@ pub struct SearchSettings {
     /// Only these attributes get a field of their own, so that clients cannot add fields.
     pub indexed_attrs: Vec<String>,
     pub geoip: Option<Arc<GeoDb>>,
-    pub keep_days: Option<u32>,
+    pub retention: Retention,
 }
 
 impl Default for SearchSettings {
@@ -37,7 +39,7 @@ impl Default for SearchSettings {
             installs_template: true,
             indexed_attrs: Vec::new(),
             geoip: None,
-            keep_days: None,
+            retention: Retention::Default,
         }
     }
 }
@@ -57,12 +59,12 @@ impl SearchSettings {
                     .into(),
             );
         }
-        if self.keep_days.is_some()
+        if matches!(self.retention, Retention::Days(_))
             && !["%{YYYY}", "%{MM}", "%{dd}"].iter().all(|mark| self.index.contains(mark))
         {
             return Err("keep_days needs an index for each day".into());
         }
-        if self.indexed_attrs.len() > 200 || self.keep_days == Some(0) {
+        if self.indexed_attrs.len() > 200 || self.retention == Retention::Days(0) {
             return Err("indexed_attrs may name 200 attributes, and keep_days must be at least 1".into());
         }
         Search::new(self.clone()).map(drop).map_err(|error| error.to_string())

@@ -2,8 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::SearchSettings;
 use crate::document::{DEVICE_FIELDS, plain_name};
+use crate::{SearchSettings, retention};
 
 /// The version of the documents' format.
 const VERSION: u32 = 1;
@@ -28,7 +28,7 @@ fn object(mut properties: Map<String, Value>, more: Value) -> Value {
     json!({ "dynamic": false, "properties": properties })
 }
 
-pub(crate) fn template(settings: &SearchSettings) -> Value {
+pub(crate) fn template(settings: &SearchSettings, is_new_installation: bool) -> Value {
     let attrs = object(strings(settings.indexed_attrs.iter().map(String::as_str)), Value::Null);
     let devices = DEVICE_FIELDS
         .map(|(group, names)| (group.to_owned(), object(strings(names.iter().copied()), Value::Null)));
@@ -49,6 +49,9 @@ pub(crate) fn template(settings: &SearchSettings) -> Value {
     properties.extend(strings(["type", "user_confirmation", "attr_pairs"]));
     let mut mappings = object(properties, more);
     mappings["_meta"] = json!({ "wforce_format": VERSION });
+    if is_new_installation {
+        mappings["_meta"][retention::MARK] = true.into();
+    }
     json!({
         "index_patterns": [format!("{}*", settings.index_prefix())],
         // Above the 200 of Logstash's own template, as two that overlap may not have the same.

@@ -73,7 +73,7 @@ impl BuiltIn {
 
     pub fn configure(&self, settings: &mut ServiceSettings) {
         settings.listeners.insert(self.http, None);
-        settings.access.password = self.password.clone();
+        settings.access.passwords = vec![self.password.clone()];
         settings.state_dir = self.folder.clone();
         settings.key = self.key;
         settings.console = Some(self.console);

@@ -54,7 +54,7 @@ pub trait Daemon: Identity + Send + Sync + Sized + 'static {
         Router::new()
     }
 
-    /// These commands come ahead of the router, and are refused under overload.
+    /// These commands come ahead of the router. Under [`Request::is_overloaded`] they must be quick.
     fn answer_login(
         &self,
         _command: LoginCommand,

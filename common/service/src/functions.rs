@@ -7,7 +7,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use wforce_model::address;
 use wforce_model::text::{Quoted, Word};
-use wforce_script::mlua::Result;
+use wforce_script::mlua::{FromLua, Lua, Result, Value};
 use wforce_script::{Library, MAX_STATES, Strings, Text, raise};
 use wforce_tls::{Identity, ServerTls};
 
@@ -32,16 +32,30 @@ pub fn count(number: f64, max: usize) -> Result<usize> {
     }
 }
 
+/// One password, or a list of two. An empty one is left out.
+struct Passwords(Vec<String>);
+
+impl FromLua for Passwords {
+    fn from_lua(value: Value, lua: &Lua) -> Result<Self> {
+        let given =
+            if value.is_table() { Vec::from_lua(value, lua)? } else { vec![Text::from_lua(value, lua)?] };
+        if given.len() > 2 {
+            return Err(raise("a user can have two passwords at the most"));
+        }
+        Ok(Self(given.into_iter().map(|Text(password)| password).filter(|it| !it.is_empty()).collect()))
+    }
+}
+
 fn listeners<S: Settings>(library: &mut Library<S>) {
     library.section("Listeners");
     library.setting(
         "webserver(address, password)",
         "Serves HTTP on `IP:PORT`. The password is an admin's, with any user name.",
-        |settings, (Text(address), password): (_, Option<Text>)| {
+        |settings, (Text(address), passwords): (_, Option<Passwords>)| {
             let common = settings.as_mut();
             common.listeners.insert(address::parse_socket(&address, HTTP_PORT).map_err(raise)?, None);
-            if let Some(Text(password)) = password {
-                common.access.password = password;
+            if let Some(Passwords(passwords)) = passwords {
+                common.access.passwords = passwords;
             }
             Ok(())
         },
@@ -101,24 +115,25 @@ fn access<S: Settings>(library: &mut Library<S>) {
     library.section("Access");
     library.setting(
         "setWebserverPassword(password)",
-        "Sets the admin password.",
-        |settings, Text(password)| {
-            settings.as_mut().access.password = password;
+        "Sets the admin password. While you change it, give `{new, old}`.",
+        |settings, Passwords(passwords)| {
+            settings.as_mut().access.passwords = passwords;
             Ok(())
         },
     );
     library.setting(
         "addApiUser(name, password, role)",
-        "Adds a user whose role is `client`, `portal`, `viewer`, `helpdesk` or `admin`.",
-        |settings, (Text(name), Text(password), Text(role))| {
+        "Adds a user whose role is `client`, `portal`, `viewer`, `helpdesk` or `admin`. While you change its \
+         password, give `{new, old}`.",
+        |settings, (Text(name), Passwords(passwords), Text(role))| {
             // The role is not shown: with the arguments in the wrong order it would be the password.
             let role = Role::ALL.into_iter().find(|known| known.name() == role);
             let role =
                 role.ok_or_else(|| raise("the role must be client, portal, viewer, helpdesk or admin"))?;
-            if name.contains(':') || password.is_empty() {
+            if name.contains(':') || passwords.is_empty() {
                 return Err(raise("the name cannot hold a colon, and the password cannot be empty"));
             }
-            settings.as_mut().access.users.insert(name, (password, role));
+            settings.as_mut().access.users.insert(name, (passwords, role));
             Ok(())
         },
     );
@@ -168,7 +183,8 @@ fn process<S: Settings>(library: &mut Library<S>) {
     );
     library.setting(
         "setNumLuaStates(n)",
-        "Lua states kept warm; one for each thread. The pool grows to 256 while all are in use.",
+        "Lua states kept warm; one for each thread. While all are in use the pool grows, to 256 or its share of the \
+         memory budget.",
         |settings, n| count(n, 1 << 20).map(|n| settings.as_mut().lua_states = Some(n.min(MAX_STATES))),
     );
     library.setting(

@@ -24,7 +24,7 @@ mod settings;
 mod socket;
 mod state_dir;
 
-pub use access::Role;
+pub use access::{Credentials, Role, Unreadable};
 pub use built_in::BuiltIn;
 pub use console::{Channel, table};
 pub use daemon::Daemon;

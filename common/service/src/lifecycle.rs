@@ -24,6 +24,8 @@ use crate::{Daemon, Flags, Key, Service, ServiceSettings, StateDir, console, det
 const DRAIN_LIMIT: Duration = Duration::from_secs(10);
 /// After background work has failed, a stop may be waiting for that very work.
 const STOP_LIMIT_AFTER_A_FAILURE: Duration = Duration::from_secs(30);
+/// A Lua state that has not been needed for this long goes.
+const TIDYING_PERIOD: Duration = Duration::from_secs(10);
 /// For look-ups, webhooks and stores, which mostly wait.
 const MAX_OUTSIDE_THREADS: usize = 8;
 
@@ -158,6 +160,7 @@ fn serve<D: Daemon>(loader: &Arc<Loader<D>>, flags: &Flags) -> Outcome {
         }
         let stopping = async {
             tokio::join!(ports.http.close(DRAIN_LIMIT), ports.console.close(DRAIN_LIMIT));
+            save_api_clients(service);
             daemon.stop().await
         };
         match supervise::failure() {
@@ -175,9 +178,13 @@ fn serve<D: Daemon>(loader: &Arc<Loader<D>>, flags: &Flags) -> Outcome {
 fn start<D: Daemon>(loader: &Arc<Loader<D>>, pool: Arc<Pool<D::Settings>>) -> Outcome<&Ports<D>> {
     let Loader { daemon, service, .. } = &**loader;
     let initial = pool.program().settings().as_ref().clone();
-    let state = initial.state_dir.clone().map(StateDir::open).transpose()?;
+    let state = initial.state_dir.clone().map(StateDir::open).transpose()?.map(Arc::new);
+    if let Some(folder) = &state {
+        service.lockout.load(folder)?;
+        service.folder.get_or_init(|| folder.clone());
+    }
     loader.activate(&pool)?;
-    service.outside.block_on(daemon.start(&pool.program().settings(), state.map(Arc::new)))?;
+    service.outside.block_on(daemon.start(&pool.program().settings(), state))?;
     pool.program().run_deferred();
 
     let workers = runtime("worker", initial.worker_threads)?.handle();
@@ -230,18 +237,27 @@ fn raise_file_limit() -> usize {
     limit.try_into().unwrap_or(usize::MAX)
 }
 
+/// A folder that cannot be written is reported by those who have more to lose.
+fn save_api_clients<S>(service: &Service<S>) {
+    let _ = service.folder.get().map(|folder| service.lockout.save(folder));
+}
+
 async fn keep_house<S: crate::Settings>(service: Arc<Service<S>>) {
-    let trim_states = async {
+    let tidy = async {
         loop {
-            tokio::time::sleep(Duration::from_secs(60)).await;
-            if let Some(running) = service.running() {
-                tokio::task::spawn_blocking(move || {
-                    running.pool.trim(running.settings.as_ref().warm_states())
-                });
-            }
+            tokio::time::sleep(TIDYING_PERIOD).await;
+            let service = service.clone();
+            let tidying = tokio::task::spawn_blocking(move || {
+                service
+                    .running()
+                    .inspect(|running| running.pool.trim(running.settings.as_ref().warm_states()));
+                service.lockout.forget_lapsed(Timestamp::now());
+                save_api_clients(&service);
+            });
+            let _ = tidying.await;
         }
     };
-    tokio::join!(trim_states, service.metrics.keep_samples(), log_clock_steps());
+    tokio::join!(tidy, service.metrics.keep_samples(), log_clock_steps());
 }
 
 async fn log_clock_steps() {

@@ -7,6 +7,7 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use parking_lot::Mutex;
 use prometheus::core::{Collector, Metric};
+use prometheus::process_collector::ProcessCollector;
 use prometheus::{
     Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
 };
@@ -21,6 +22,7 @@ pub(crate) type Sample = BTreeMap<&'static str, BTreeMap<String, u64>>;
 
 pub struct Metrics {
     registry: Registry,
+    process: ProcessCollector,
     pub(crate) commands: IntCounterVec,
     pub(crate) custom: IntCounterVec,
     pub(crate) waiting: Histogram,
@@ -57,6 +59,7 @@ impl Metrics {
             waiting: histogram("worker_queue_duration_seconds", "How long requests waited for a Lua state"),
             running: histogram("worker_response_duration_seconds", "How long requests took to answer"),
             samples: Mutex::default(),
+            process: ProcessCollector::for_self(),
             registry,
         }
     }
@@ -96,7 +99,9 @@ impl Metrics {
     }
 
     pub(crate) fn render(&self) -> String {
-        prometheus::TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+        // The `process_*` metrics have no prefix, so they cannot be in our registry.
+        let families = [self.registry.gather(), self.process.collect()].concat();
+        prometheus::TextEncoder::new().encode_to_string(&families).unwrap_or_default()
     }
 
     fn sample(&self) -> Sample {

@@ -8,13 +8,16 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
+use wforce_model::Timestamp;
 use wforce_script::Pool;
 use wforce_supervision::supervise;
 
+use crate::access::Lockout;
 use crate::flags::Flags;
 use crate::load::Load;
 use crate::metrics::Metrics;
 use crate::settings::ServiceSettings;
+use crate::state_dir::StateDir;
 
 /// The deadline of every Lua call other than `allow` and `report`.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(30);
@@ -44,6 +47,8 @@ pub struct Service<S> {
     pub(crate) running: ArcSwapOption<Running<S>>,
     pub(crate) stop: Notify,
     pub(crate) load: Arc<Load>,
+    pub(crate) lockout: Lockout,
+    pub(crate) folder: std::sync::OnceLock<Arc<StateDir>>,
     /// Reloads and console commands take turns.
     pub(crate) administration: Mutex<()>,
     pub(crate) reload: std::sync::OnceLock<Reload>,
@@ -59,6 +64,8 @@ impl<S> Service<S> {
             running: ArcSwapOption::empty(),
             stop: Notify::new(),
             load: Default::default(),
+            lockout: Lockout::default(),
+            folder: Default::default(),
             administration: Mutex::default(),
             reload: Default::default(),
         })
@@ -67,6 +74,11 @@ impl<S> Service<S> {
     /// `None` until the daemon has started.
     pub fn running(&self) -> Option<Arc<Running<S>>> {
         self.running.load_full()
+    }
+
+    /// When a login last got no Lua because of overload.
+    pub fn last_overload(&self) -> Option<Timestamp> {
+        self.load.last_overload()
     }
 
     /// Starts background work. If it panics, the daemon stops.

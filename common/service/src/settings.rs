@@ -51,7 +51,7 @@ impl Default for ServiceSettings {
 }
 
 impl ServiceSettings {
-    pub(crate) fn warm_states(&self) -> usize {
+    pub fn warm_states(&self) -> usize {
         self.lua_states.unwrap_or(self.worker_threads)
     }
 

@@ -195,6 +195,12 @@ impl StateDir {
         file.finish(None)
     }
 
+    /// A file that is not there is no failure.
+    pub fn remove(&self, name: &str) -> io::Result<()> {
+        let path = self.file(name);
+        if path.exists() { fs::remove_file(&path).map_err(naming(&path)) } else { Ok(()) }
+    }
+
     /// Adds durably to the first `len` bytes of a file, and returns its new length. A failure leaves no part behind.
     pub fn append(&self, name: &str, len: u64, bytes: &[u8]) -> io::Result<u64> {
         self.claim()?;

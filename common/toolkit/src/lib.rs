@@ -7,6 +7,7 @@ mod geoip;
 mod http;
 mod json;
 mod mesh;
+mod outbox_file;
 mod redis;
 mod search;
 mod webhooks;
@@ -20,6 +21,7 @@ use parking_lot::Mutex;
 use prometheus::{HistogramVec, IntCounterVec, IntGauge};
 use serde::de::DeserializeOwned;
 use wforce_lookup::{Devices, Resolver, ResolverSettings};
+use wforce_outbox::Outbox;
 use wforce_script::Library;
 use wforce_script::mlua::{Lua, Result, Value};
 use wforce_service::Service;
@@ -27,12 +29,13 @@ use wforce_webhook::Hooks;
 
 pub use bus::{KeyRing, Membership, membership_of, read_membership, register_bus};
 pub use mesh::{add_peer, get_peers, new_mesh, peer, peer_of_row, register_mesh, remove_peer, set_peers};
+pub use outbox_file::OutboxFile;
 pub use search::SearchAccess;
 pub use webhooks::register_event_hooks;
 
 const OFFLINE: &str = "a replay or a look-up uses no network";
 /// How long queued webhooks get when the daemon stops.
-const DRAIN_LIMIT: Duration = Duration::from_secs(3);
+pub const DRAIN_LIMIT: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default, PartialEq)]
 pub struct ToolkitSettings {
@@ -89,6 +92,8 @@ macro_rules! daemon_settings {
 }
 
 pub struct Toolkit {
+    pub outbox: Arc<Outbox>,
+    pub outbox_file: Arc<OutboxFile>,
     pub webhooks: Hooks,
     webhook_queue: IntGauge,
     /// From `-R`.
@@ -112,8 +117,11 @@ impl Toolkit {
                 &["id", "url"],
             ),
         };
+        let outbox = Arc::new(Outbox::default());
         Arc::new(Self {
-            webhooks: Hooks::new(service.outside.clone(), webhook_metrics),
+            webhooks: Hooks::new(service.outside.clone(), webhook_metrics, outbox.clone()),
+            outbox_file: OutboxFile::new(outbox.clone()),
+            outbox,
             webhook_queue: metrics.gauge("webhook_queue_size", "Events waiting for a webhook"),
             device_rules: service.flags.regexes.clone(),
             devices: OnceLock::new(),
@@ -163,8 +171,10 @@ impl Toolkit {
         self.webhook_queue.set(self.webhooks.queued() as i64);
     }
 
-    pub async fn stop(&self) {
+    /// Gives the webhooks a moment, and saves what is left.
+    pub async fn stop(&self) -> std::io::Result<()> {
         self.webhooks.drain(DRAIN_LIMIT).await;
+        self.outbox_file.save_at_stop()
     }
 }
 

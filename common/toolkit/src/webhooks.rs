@@ -19,7 +19,7 @@ pub fn register_event_hooks<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut L
     library.setting(
         "addWebHook({events}, keys)",
         "POSTs these events: `report`, `allow`, `reset`, and `add`, `del` or `expire` with `bl` or `wl`. Keys: `url`, \
-         `secret`, `basic-auth`, `api-key`, `content-type`, `allow_filter`, `kafka`, `ox-protect`.",
+         `secret`, `basic-auth`, `api-key`, `content-type`, `allow_filter`, `kafka`, `ox-protect`, `name`.",
         |settings, (events, Strings(keys)): (Vec<String>, _)| {
             let allow_filter = keys.iter().find(|(key, _)| key == "allow_filter").map(|(_, words)| words.as_str());
             let trigger = Trigger::Events(EventFilter::new(&events, allow_filter).map_err(raise)?);
@@ -93,7 +93,7 @@ pub(crate) fn register<S: Settings>(toolkit: &Arc<Toolkit>, library: &mut Librar
     );
     library.setting(
         "setWebHookQueueSize(n)",
-        "The most events that wait for each hook; 50,000, and at most 64 MiB. Newer ones are dropped.",
+        "The most events that wait for each hook; 50,000, and at most 64 MiB. Failed logins are dropped first.",
         |settings, n| count(n, u32::MAX as usize).map(|n| settings.toolkit_mut().webhooks.queue_len = n),
     );
     library.setting("setWebHookTimeoutSecs(seconds)", "The time for one attempt; 2.", |settings, seconds| {

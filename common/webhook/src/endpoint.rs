@@ -28,6 +28,13 @@ const KNOWN_KEYS: [&str; 10] = [
     "ox-protect",
     "name",
 ];
+/// Besides 5xx. A password can be put right, and the events should then still be there.
+const PASSING_REFUSALS: [StatusCode; 4] = [
+    StatusCode::UNAUTHORIZED,
+    StatusCode::FORBIDDEN,
+    StatusCode::REQUEST_TIMEOUT,
+    StatusCode::TOO_MANY_REQUESTS,
+];
 /// A query parameter with one of these in its name is hidden from logs and metrics.
 const SECRET_WORDS: [&str; 7] = ["key", "token", "secret", "pass", "auth", "sig", "code"];
 
@@ -41,15 +48,11 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    pub fn new(event: &str, body: Bytes) -> Self {
+    pub(crate) fn new_id() -> String {
         static PROCESS: LazyLock<u64> =
             LazyLock::new(|| getrandom::u64().unwrap_or_else(|_| Timestamp::now().0));
         static COUNTER: AtomicU64 = AtomicU64::new(0);
-        Self {
-            event: event.to_owned(),
-            id: format!("{:016x}-{:x}", *PROCESS, COUNTER.fetch_add(1, Relaxed)),
-            body,
-        }
+        format!("{:016x}-{:x}", *PROCESS, COUNTER.fetch_add(1, Relaxed))
     }
 }
 
@@ -58,8 +61,6 @@ pub enum Refusal {
     /// Worth another try.
     #[error("{0}")]
     ForNow(String),
-    #[error("{0}")]
-    OfCredentials(String),
     #[error("{0}")]
     ForGood(String),
 }
@@ -71,7 +72,7 @@ pub struct Endpoint {
     secret: Option<String>,
     is_kafka: bool,
     ox_protect: Option<String>,
-    /// Keeps a hook's place in the stream of events when its URL changes.
+    /// Keeps a hook's queue, or its place in the stream of events, when its URL changes.
     pub name: Option<String>,
 }
 
@@ -170,14 +171,8 @@ impl Endpoint {
         while let Ok(Some(_)) = response.chunk().await {}
         match response.status() {
             status if status.is_success() => Ok(()),
-            status
-                if status.is_server_error()
-                    || [StatusCode::REQUEST_TIMEOUT, StatusCode::TOO_MANY_REQUESTS].contains(&status) =>
-            {
+            status if status.is_server_error() || PASSING_REFUSALS.contains(&status) => {
                 Err(Refusal::ForNow(format!("it answers {status}")))
-            }
-            status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => {
-                Err(Refusal::OfCredentials(format!("it answers {status}")))
             }
             status => Err(Refusal::ForGood(format!("it answers {status}"))),
         }

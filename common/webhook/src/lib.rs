@@ -1,10 +1,14 @@
-//! Delivers events over HTTP. Each hook has a bounded queue of its own, so a dead receiver holds up no other.
+//! Delivers events over HTTP, each hook's from its own queue in the outbox.
 
 mod client;
 mod endpoint;
+mod hook;
 mod hooks;
-mod queue;
+mod schedule;
+mod settings;
 
 pub use client::{Client, describe};
 pub use endpoint::{Delivery, Endpoint, Refusal, with_date, with_scheme};
-pub use hooks::{HookSettings, Hooks, Metrics, Settings, Trigger};
+pub use hook::Metrics;
+pub use hooks::Hooks;
+pub use settings::{HookSettings, Settings, Trigger};

@@ -14,7 +14,9 @@ local function add(name, section, server_key, events)
   if not url:find("://", 1, true) then url = "http://" .. url end
   -- trackalert takes reports as a command, so a bare host needs that path.
   if name == "trackalert" and url:find("://[^/?]+/?$") then url = url:gsub("/$", "") .. "/?command=report" end
-  addWebHook(events, { url = url, secret = section.webhook_secret, ["basic-auth"] = section.webhook_basic_auth })
+  addWebHook(events, {
+    name = name, url = url, secret = section.webhook_secret, ["basic-auth"] = section.webhook_basic_auth,
+  })
 end
 
 ---@param config Config

@@ -97,7 +97,6 @@ function config.initConfig(overrides)
     allow = by_domain(allow.answer),
     report = by_domain(function(policy, lt) policy.config.report_prefunc(lt) end),
     ban = by_domain(blacklist.ban_from_log),
-    spare_from_feeds = by_domain(allow.spare_from_feeds),
     lift_ban = blacklist.lift,
   })
   setReset(reset)

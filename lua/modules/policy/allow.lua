@@ -4,6 +4,7 @@
 local blacklist = require("policy.blacklist")
 local known = require("policy.known")
 local lookups = require("policy.lookups")
+local steps = require("policy.steps")
 local verdicts = require("policy.verdicts")
 
 local allow = {}
@@ -23,12 +24,25 @@ local function answer_of(status, message, log_message, attrs)
   return { status = status or 0, message = message, log_message = log_message, attrs = attrs }
 end
 
+---Asks a function of the site's that returns what an allow function does.
+---@param standing Standing
+---@param name string
+---@param hook function
+---@return Answer? answer Nil if the hook is skipped.
+local function ask_hook(standing, name, hook, ...)
+  return steps.run(standing, name, function(...)
+    local status, message, log_message, attrs = hook(...)
+    local number = tonumber(status or 0) or error(name .. " has returned a " .. type(status) .. " as its status", 0)
+    return answer_of(number, message, log_message, type(attrs) == "table" and attrs or nil)
+  end, ...)
+end
+
 ---Sets a flag in a copy of the attributes, as a hook may return the same table each time.
 ---@param answer Answer
 ---@param flag string
 local function add_flag(answer, flag)
   local attrs = { [flag] = "1" }
-  for name, value in pairs(type(answer.attrs) == "table" and answer.attrs or {}) do attrs[name] = value end
+  for name, value in pairs(answer.attrs or {}) do attrs[name] = value end
   answer.attrs = attrs
 end
 
@@ -72,7 +86,10 @@ end
 local function ask_rbls(config, lt, standing)
   local rbl, listed_as = lookups.listing(lt.remote)
   if not rbl then return nil end
-  if rbl.decide then return answer_of(rbl.decide(lt, rbl.msg, rbl.zone, listed_as, config)) end
+  if rbl.decide then
+    local name = "the function of the RBL " .. rbl.name
+    return ask_hook(standing, name, rbl.decide, lt, rbl.msg, rbl.zone, listed_as, config)
+  end
   local attrs = { policy = rbl.name, action = "reject", key = "ip", zone = rbl.zone, matched_ip = listed_as }
   if not standing.is_graylisted then return answer_of(-1, rbl.msg, "listed in " .. rbl.zone, attrs) end
   attrs.action, attrs.tarpit, attrs.graylisted = "tarpit", "1", "1"
@@ -120,7 +137,7 @@ end
 ---@return Answer
 local function decide(policy, lt, standing)
   local config = policy.config
-  local early = config.allow_prefunc and answer_of(config.allow_prefunc(lt))
+  local early = config.allow_prefunc and ask_hook(standing, "allow_prefunc", config.allow_prefunc, lt)
   if early and early.status ~= 0 then return early end
 
   if standing.whitelisted_by then
@@ -132,7 +149,9 @@ local function decide(policy, lt, standing)
   if listed then return answer_of(-1, listed.message, "blacklisted", { blacklisted = "1", key = listed.key }) end
 
   local answer = run_rules(policy, lt, standing)
-  if answer.status == 0 and config.allow_postfunc then answer = answer_of(config.allow_postfunc(lt)) end
+  if answer.status == 0 and config.allow_postfunc then
+    answer = ask_hook(standing, "allow_postfunc", config.allow_postfunc, lt) or answer
+  end
   if answer.status >= 0 and known.is_suspicious(lt) then add_flag(answer, "suspiciousLogin") end
   return answer
 end
@@ -148,23 +167,7 @@ function allow.answer(policy, lt, standing)
     if answer.status ~= 0 then log("Test mode: ", lt, answer) end
     answer.status, answer.message = 0, nil
   end
-  local attrs = type(answer.attrs) == "table" and answer.attrs or nil
-  return answer.counted_as, answer.status, answer.message, answer.log_message, attrs
-end
-
----Says whom a feed must not refuse. A public list knows addresses, and not who is behind them.
----@param policy Policy
----@param lt LoginTuple
----@param standing Standing
----@return string? ground Nil to refuse.
-function allow.spare_from_feeds(policy, lt, standing)
-  if standing.whitelisted_by or standing.is_graylisted then return "listed" end
-  if policy.config.testMode then
-    infoLog("Test mode: a feed holds the address", { login = lt.login, remote = lt.remote:tostring() })
-    return "test mode"
-  end
-  local is_owners_proxy_request = policy.smart and lt.login == "" and standing.accounts_at_address > 0
-  return (standing.is_familiar or is_owners_proxy_request) and "familiar" or nil
+  return answer.counted_as, answer.status, answer.message, answer.log_message, answer.attrs
 end
 
 return allow

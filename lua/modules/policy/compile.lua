@@ -2,8 +2,10 @@
 
 local databases = require("policy.databases")
 local definitions = require("policy.rules")
+local fallback = require("policy.fallback")
 local lookups = require("policy.lookups")
 local settings = require("config.settings")
+local steps = require("policy.steps")
 local verdicts = require("policy.verdicts")
 
 local compile = {}
@@ -102,8 +104,8 @@ end
 ---@return function
 local function custom_test(name, custom)
   if custom.test then
-    return function(_, given, config, lt)
-      local fires, returned = custom.test(databases.hour, databases.day, lt, given, config)
+    return function(standing, given, config, lt)
+      local fires, returned = steps.run(standing, name, custom.test, databases.hour, databases.day, lt, given, config)
       if not fires then return nil end
       -- A copy, as the function may return the same table each time.
       local attrs = { threshold = given.threshold }
@@ -205,6 +207,7 @@ function compile.limits(policy)
     sprayed_above = smart.sprayedPassword.enabled and smart.sprayedPassword.threshold or nil,
     for_strangers = thresholds_of(policy, policy.strangers),
     for_familiar = thresholds_of(policy, policy.familiar),
+    fallback = fallback.of(policy),
   }
 end
 

@@ -26,6 +26,7 @@
 ---@field is_graylisted? boolean
 ---@field whitelisted_by? "ip"|"login"
 ---@field blacklisted? { key: string, message: string } Only with `checkBuiltInBlacklists`.
+---@field skipped_step? string A hook or a custom rule that has run out of time on this attempt.
 
 ---A rule compares one count with its threshold, or else has a test.
 ---@class RuleDefinition
@@ -36,6 +37,8 @@
 ---@field test? fun(standing: Standing, given: table, config: Config, lt: LoginTuple): table? Attributes, to fire.
 ---@field watches? fun(given: table, config: Config): table<string, number> A test cannot fire until one of these counts
 ---is above its number, or the class is attacked. Without this, every login has to run the rules.
+---@field ceilings? fun(given: table, config: Config, is_familiar: boolean): table<string, number> Stands in for the
+---test when Lua cannot be asked: the daemon refuses above these counts.
 ---@field applies_to? "familiar"|"everyone" Otherwise only to strangers.
 ---@field holds_secs? number How long its count lasts.
 ---@field is_final? boolean No second chance gets past it.
@@ -125,6 +128,7 @@ add_final({
       repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens,
     }
   end,
+  ceilings = function(given) return { repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens } end,
   test = function(standing, given)
     local counts, mechanism = standing.counts, standing.mechanism
     if mechanism == "token" then return above(counts.expiredTokens, given.tokens) end
@@ -145,6 +149,9 @@ add_final({
     return {
       openChecks = math.min(given.threshold, smart.familiarGuesses.threshold, smart.strangerGuessesPerUser.threshold),
     }
+  end,
+  ceilings = function(_, config, is_familiar)
+    return { openChecks = config.smart[is_familiar and "familiarGuesses" or "strangerGuessesPerUser"].threshold }
   end,
   test = function(standing, given, config)
     if standing.is_being_checked or standing.has_failed and standing.shows_password then return nil end

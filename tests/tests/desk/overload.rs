@@ -6,7 +6,7 @@ use std::time::Instant;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use serde_json::{Value, json};
 use wforce_tests::http::{self, Message};
-use wforce_tests::{Daemon, PASSWORD, PATIENCE, Receiver, wait_until};
+use wforce_tests::{Daemon, PASSWORD, PATIENCE, PROBE, Receiver, wait_until};
 
 const STATES: usize = 256;
 
@@ -33,6 +33,10 @@ fn shed(node: &Daemon, command: &str) -> usize {
     node.metric(&format!("requests_shed_total{{cmd=\"{command}\"}}")) as usize
 }
 
+fn without_lua(node: &Daemon, command: &str) -> usize {
+    node.metric(&format!("requests_overloaded_total{{cmd=\"{command}\"}}")) as usize
+}
+
 /// A node whose `allow` waits for a receiver that holds its answer.
 struct Stalled {
     node: Daemon,
@@ -43,13 +47,19 @@ struct Stalled {
 
 impl Stalled {
     fn start() -> Self {
+        Self::with(&format!("{PROBE} setAllow(stall)"))
+    }
+
+    /// The policy can call `stall()`.
+    fn with(policy: &str) -> Self {
         let most = getrlimit(Resource::RLIMIT_NOFILE).unwrap().1;
         setrlimit(Resource::RLIMIT_NOFILE, most, most).unwrap();
         let receiver = Receiver::default();
         receiver.answer_with(None);
-        let node = Daemon::probe(&format!(
-            "setPolicyTimeout(600000)
-             setAllow(function() require('wforce.http').post('{}', '', {{ timeout_ms = 600000 }}) end)",
+        let node = Daemon::wforce(&format!(
+            "setPolicyTimeout(600000) setMemoryBudget(65536)
+             local function stall() require('wforce.http').post('{}', '', {{ timeout_ms = 600000 }}) end
+             {policy}",
             receiver.url
         ));
         Self { node, receiver, allows: Vec::new(), held: 0 }
@@ -61,7 +71,7 @@ impl Stalled {
         while self.held < count {
             self.held = count.min(self.held + 32);
             wait_until("the requests to be taken in", || {
-                let missing = self.held + shed(&self.node, "allow") - self.allows.len();
+                let missing = self.held + without_lua(&self.node, "allow") - self.allows.len();
                 self.allows.extend((0..missing).map(|_| begin(&self.node, "allow", body)));
                 self.receiver.attempts().len() == self.held.min(STATES)
                     && self.node.metric("web_queue_size") as usize == self.held.saturating_sub(STATES)
@@ -97,6 +107,86 @@ fn behind_a_stalled_look_up_reports_are_refused_first_and_nothing_waits_to_be_re
     assert_eq!((stalled.release(), code(&reset)), (STATES + 1025, 200));
     wait_until("recovery", || node.post("report", attempt("ann")).code() == 200);
     assert_eq!(node.counts("ann")["count"], 1);
+}
+
+fn overloaded_standard_policy(settings: &str, prepare: impl FnOnce(&Daemon)) -> Stalled {
+    let mut stalled = Stalled::with(&format!(
+        "local config = require('config.wforce_config')
+         config.initConfig({{ allow_prefunc = function(lt) if lt.login == 'stall' then stall() end end, {settings} }})
+         config.initDomainConfig('trial.example', {{ testMode = true }})
+         config.loadWhitelists({{ login_wl = {{ 'probe' }} }})
+         addTrustedProxy('127.0.0.1')"
+    ));
+    prepare(&stalled.node);
+    stalled.hold(STATES + 1025, br#"{"login": "stall"}"#);
+    stalled
+}
+
+fn guess(node: &Daemon, login: &str, n: u32) -> bool {
+    let mut tuple =
+        json!({ "login": login, "remote": format!("240.{n}.0.1"), "pwhash": n + 1, "success": false });
+    let is_checked = node.call("allow", tuple.clone())["status"] == 0;
+    tuple["policy_reject"] = (!is_checked).into();
+    node.call("report", tuple);
+    is_checked
+}
+
+#[test]
+fn under_overload_the_standard_policy_keeps_guessers_out_and_owners_in() {
+    let (home, thief) = ("192.0.2.1", "203.0.113.9");
+    let stalled = overloaded_standard_policy("smart = { strangerClass = { enabled = false } }", |node| {
+        for login in ["ann", "held"] {
+            node.call("report", json!({ "login": login, "remote": home, "success": true }));
+        }
+        node.call("holdAccount", json!({ "login": "held" }));
+        node.block("banned");
+    });
+    let node = &stalled.node;
+    let checked = |login| (0..20).filter(|n| guess(node, login, *n)).count();
+    assert_eq!(["ann", "probe", "bob@trial.example"].map(checked), [9, 20, 20]);
+    let statuses = [("ann", home), ("held", thief), ("banned", home)]
+        .map(|(login, remote)| node.allow(login, remote)["status"].take());
+    assert_eq!(statuses, [0, -1, -1]);
+    let refusal = node.allow("ann", thief)["r_attrs"].take();
+    assert_eq!([&refusal["policy_code"], &refusal["without_lua"]], ["601", "1"]);
+    let by_proxy = node.send(
+        "GET /forward-auth",
+        &[&format!("X-Forwarded-For: {thief}"), &http::basic("ann", "x")],
+        b"",
+    );
+    assert_eq!(by_proxy.code(), 403);
+
+    // Guesses that await their reports use up the allowance too.
+    let burst =
+        |n: u32| json!({ "login": "cy", "remote": format!("241.{n}.0.1"), "pwhash": n + 1, "session_id": n });
+    assert_eq!((0..20).filter(|n| node.call("allow", burst(*n))["status"] == 0).count(), 9);
+    (30..39).for_each(|n| node.fail("cy", &format!("240.{n}.0.1"), n));
+    let after_password_check = node.call("allow", burst(0));
+    assert_eq!(json!([after_password_check["status"], after_password_check["msg"]]), json!([-1, ""]));
+
+    assert_eq!([shed(node, "allow"), shed(node, "report")], [0, 0]);
+    assert!(node.get("getHealth").text().contains("\"overloaded\""));
+}
+
+#[test]
+fn under_overload_an_attacked_class_is_still_refused() {
+    let stalled = overloaded_standard_policy("", |node| {
+        node.call("report", json!({ "login": "ann", "remote": "192.0.2.1", "success": true }));
+    });
+    let checked = (0..100).filter(|n| guess(&stalled.node, &format!("user{n}"), *n)).count();
+    assert!((1..20).contains(&checked), "{checked}");
+    assert_eq!(stalled.node.allow("ann", "192.0.2.1")["status"], 0);
+}
+
+#[test]
+fn with_smart_off_an_overloaded_node_still_goes_by_its_lists() {
+    let stalled = overloaded_standard_policy("smart = { enabled = false }", |node| node.block("banned"));
+    let node = &stalled.node;
+    assert_eq!(["banned", "probe"].map(|login| node.allow(login, "192.0.2.1")["status"].take()), [-1, 0]);
+    assert_eq!(
+        [node.post("allow", attempt("ann")).code(), node.post("report", attempt("ann")).code()],
+        [503, 200]
+    );
 }
 
 #[test]

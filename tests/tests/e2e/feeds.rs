@@ -46,7 +46,7 @@ fn a_feed_is_replaced_whole_and_outlasts_bad_answers_and_a_restart() {
 
     for (broken, cause) in [("", "no addresses"), ("<html><body>192.0.2.1</body></html>", "web page")] {
         replace(&files, broken);
-        wait_until(cause, || node.get("getHealth").json()["feeds"][0]["failure"].to_string().contains(cause));
+        wait_for_failure(&node, cause);
     }
     node.wait_for_log("the feed drop is failing");
     std::fs::remove_file(files.file("feed")).unwrap();
@@ -82,14 +82,13 @@ fn a_feed_spares_a_familiar_place_unless_it_is_told_not_to() {
     }
 }
 
-#[test]
-fn a_feed_comes_over_https_through_a_redirect_and_is_not_fetched_again_at_a_restart() {
+/// Serves the file `new`, to which `old` redirects. Each file is a whole answer.
+fn publisher() -> Process {
     let mut server = Process::new("openssl");
     let port = server.port;
     certificate(&server, "ca", "authority", "self-signed");
     certificate(&server, "site", "localhost", "DNS:localhost");
     server.write("old", "HTTP/1.0 302 Found\r\nLocation: /new\r\nContent-Length: 0\r\n\r\n");
-    server.write("new", "HTTP/1.0 200 OK\r\nContent-Length: 10\r\n\r\n192.0.2.1\n");
     server.command.args([
         "s_server",
         "-HTTP",
@@ -101,13 +100,66 @@ fn a_feed_comes_over_https_through_a_redirect_and_is_not_fetched_again_at_a_rest
         &format!("127.0.0.1:{port}"),
     ]);
     server.start();
-    let mut node = Daemon::wforce(&format!(
-        "{STANDARD} setCurlCABundleFile('{}') addFeed({{ name = 'drop', url = 'https://localhost:{port}/old' }})",
-        server.file("ca.pem").display()
-    ));
+    server
+}
+
+fn publish(server: &Process, status: &str, body: &str) {
+    server.write("next", format!("HTTP/1.0 {status}\r\nContent-Length: {}\r\n\r\n{body}", body.len()));
+    std::fs::rename(server.file("next"), server.file("new")).unwrap();
+}
+
+fn subscriber(server: &Process, options: &str) -> Daemon {
+    Daemon::wforce(&format!(
+        "{STANDARD} setCurlCABundleFile('{}') addFeed({{ name = 'drop', url = 'https://localhost:{}/old', {options} }})",
+        server.file("ca.pem").display(),
+        server.port
+    ))
+}
+
+fn wait_for_failure(node: &Daemon, cause: &str) {
+    wait_until(cause, || node.get("getHealth").json()["feeds"][0]["failure"].to_string().contains(cause));
+}
+
+#[test]
+fn a_feed_that_collapses_keeps_its_entries_until_it_is_fetched_by_hand() {
+    let server = publisher();
+    publish(&server, "200 OK", &(1..=20).map(|n| format!("192.0.2.{n}\n")).collect::<String>());
+    let node = subscriber(&server, "refresh_secs = 1");
+    wait_for_entries(&node, 20);
+    publish(&server, "200 OK", r#"{"error": "too many requests", "ip": "198.51.100.1"}"#);
+    wait_for_failure(&node, "collapsed from 20 entries to 1");
+    assert_eq!(["192.0.2.1", "198.51.100.1"].map(|remote| status(&node, "ann", remote)), [-1, 0]);
+    node.console("fetchFeed('drop')");
+    wait_for_entries(&node, 1);
+}
+
+#[test]
+fn a_publishers_refusal_is_remembered_through_a_restart() {
+    let server = publisher();
+    publish(&server, "429 Too Many Requests\r\nRetry-After: 7200", "");
+    let mut node = subscriber(&server, "refresh_secs = 1");
+    wait_for_failure(&node, "429");
+    wait_until("the file", || node.file("state/feed-drop").exists());
+    node.stop();
+    publish(&server, "200 OK", "192.0.2.1\n");
+    // Feeds are fetched in the order of their names, so this one shows that the other has had its turn.
+    replace(&server, "198.51.100.1\n");
+    let config = std::fs::read_to_string(node.file("wforce.conf")).unwrap();
+    node.write("wforce.conf", config + &feed_of(&server, "").replace("'drop'", "'later'"));
+    node.start();
+    wait_until("the later feed", || status(&node, "ann", "198.51.100.1") == -1);
+    assert_eq!(status(&node, "ann", "192.0.2.1"), 0);
+    wait_for_failure(&node, "429");
+}
+
+#[test]
+fn a_feed_comes_over_https_through_a_redirect_and_is_not_fetched_again_at_a_restart() {
+    let server = publisher();
+    publish(&server, "200 OK", "192.0.2.1\n");
+    let mut node = subscriber(&server, "");
     wait_for_entries(&node, 1);
     node.stop();
-    server.write("new", "HTTP/1.0 429 Too Many Requests\r\nContent-Length: 0\r\n\r\n");
+    publish(&server, "429 Too Many Requests", "");
     node.start();
     assert_eq!(node.get("getHealth").json()["feeds"][0]["failure"], Value::Null);
     assert_eq!(status(&node, "ann", "192.0.2.1"), -1);

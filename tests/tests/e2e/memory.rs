@@ -35,6 +35,41 @@ fn at_the_budget_a_floods_keys_go_and_an_owners_stay() {
 }
 
 #[test]
+fn lua_states_keep_to_their_share_of_the_budget() {
+    let receiver = wforce_tests::Receiver::default();
+    receiver.answer_with(None);
+    let node = Daemon::wforce(&format!(
+        "setMemoryBudget(128) setNumLuaStates(2) setPolicyTimeout(60000) ballast = string.rep('x', 2^20)
+         setAllow(function() require('wforce.http').post('{}', '', {{ timeout_ms = 60000 }}) end)",
+        receiver.url
+    ));
+    wait_until("the budget", || node.metric("memory_budget_bytes") > 0.0);
+    std::thread::scope(|scope| {
+        (0..50).for_each(|_| _ = scope.spawn(|| node.allow("ann", "192.0.2.1")));
+        wait_until("every request to have a state or wait", || {
+            let states = node.metric("lua_states");
+            receiver.attempts().len() as f64 == states && states + node.metric("web_queue_size") == 50.0
+        });
+        let states = node.metric("lua_states");
+        receiver.answer_with(Some(200));
+        assert!((2.0..=5.0).contains(&states), "{states}");
+    });
+    wait_until("the states to go", || node.metric("lua_states") == 2.0);
+}
+
+#[test]
+fn each_daemon_shows_its_resident_memory() {
+    for name in ["wforce", "trackalert", "replfwd"] {
+        let mut daemon = Daemon::prepare(name, &["-D"], "");
+        daemon.start();
+        let metrics = daemon.as_admin("GET /metrics", b"");
+        let bytes =
+            metrics.text().lines().find_map(|line| line.strip_prefix("process_resident_memory_bytes "));
+        assert!(bytes.unwrap().parse::<u64>().unwrap() > 1 << 20, "{name}");
+    }
+}
+
+#[test]
 fn a_routine_login_is_counted_only_if_the_site_asks_or_has_its_own_code() {
     for (settings, logins) in
         [("", 1), ("smart = { count_routine_logins = true }", 3), ("allow_prefunc = function() end", 3)]

@@ -5,6 +5,31 @@ use wforce_tests::{Daemon, Link, Nats, SearchServer, project_file, wait_until};
 
 use crate::cluster::{join, member};
 
+fn assert_only_a_new_installation_expires_by_default(server: &SearchServer, nats: &Nats, prefix: &str) {
+    let has = |path: &str| server.call("GET", path, None)["error"].is_null();
+    let start = |site: &str| {
+        let options =
+            format!("urls = {{ '{}' }}, index = '{prefix}{site}-%{{YYYY}}.%{{MM}}.%{{dd}}'", server.url);
+        let bus = join(nats.0.port, site, &format!("cluster = '{site}'"));
+        let forwarder = Daemon::replfwd(&format!("{bus} forwardToElasticsearch({{ {options} }})"));
+        wait_until("the template", || has(&format!("_index_template/{prefix}{site}")));
+        forwarder
+    };
+    server.call("PUT", &format!("{prefix}old-2001.01.01"), None);
+    let [mut old, mut new] = ["old", "new"].map(start);
+    for (site, forwarder) in [("old", &mut old), ("new", &mut new)] {
+        forwarder.stop();
+        server.call("PUT", &format!("{prefix}{site}-2001.01.02"), None);
+        forwarder.start();
+    }
+    new.wait_for_log(&format!("removed the old index {prefix}new-2001.01.02"));
+    old.wait_for_log("keeps these indices for ever");
+    assert!(has(&format!("{prefix}old-2001.01.01")) && has(&format!("{prefix}old-2001.01.02")));
+    ["old", "new"]
+        .iter()
+        .for_each(|site| _ = server.call("DELETE", &format!("_index_template/{prefix}{site}"), None));
+}
+
 #[test]
 fn events_are_indexed_once_whatever_happens() {
     let (server, nats) = (SearchServer::start(), Nats::start(&Nats::old(), ""));
@@ -92,6 +117,7 @@ fn events_are_indexed_once_whatever_happens() {
         (3002, 1)
     );
     assert_eq!(forwarder.get("getSetAside").json(), json!({ "events": [] }));
+    assert_only_a_new_installation_expires_by_default(&server, &nats, &prefix);
     for index in server.call("GET", &format!("{prefix}*"), None).as_object().unwrap().keys() {
         server.call("DELETE", index, None);
     }

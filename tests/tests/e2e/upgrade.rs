@@ -17,11 +17,11 @@ fn assert_is_whole(node: &Daemon) {
     assert_eq!(json!([HOME, in_region].map(|remote| code(node, "ann", remote))), json!([null, null]));
     assert_eq!(code(node, "ann", "2001:db8::1"), "604");
     for login in ["ann", "never", "=odd"] {
-        // The hour's rule answers first, so it has to be out of the way.
-        node.console(&format!(
-            "getStringStatsDB('OneHourDB'):twResetField('{}', 'diffBadPasswords')",
-            login.replace('=', "==")
-        ));
+        // The hour's rules answer first, so they have to be out of the way.
+        let key = login.replace('=', "==");
+        for field in ["diffBadPasswords", "diffIPs"] {
+            node.console(&format!("getStringStatsDB('OneHourDB'):twResetField('{key}', '{field}')"));
+        }
         assert_eq!(code(node, login, THIEF), "601", "{login}");
     }
 

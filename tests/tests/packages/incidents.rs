@@ -27,7 +27,8 @@ fn the_manuals_commands_hold_an_account_and_force_a_new_password() {
         run(&block_in(PAGE, "holdAccount"));
         server.wait_until(is_expired);
         run(&block_in(PAGE, "ask vouch"));
-        assert_eq!([HOME, GUESSER, "203.0.113.9"].map(is_refused), [false, true, false]);
+        // The account has come to HOME only after the incident's start.
+        assert_eq!([HOME, GUESSER, "203.0.113.9"].map(is_refused), [true, true, false]);
         run(&block_in(PAGE, "passwordChanged"));
         assert!(!is_refused(GUESSER));
         let said = run(&block_in(PAGE, "eraseAccount"));

@@ -11,6 +11,10 @@ const DRIVER: &str = r#"
 require "json"
 Event = Struct.new(:fields) do
   def get(field) = fields.dig(*field.scan(/[^\[\]]+/))
+  def remove(field)
+    *parents, last = field.scan(/[^\[\]]+/)
+    parents.reduce(fields) { |object, name| object[name] }.delete(last)
+  end
   def set(field, value)
     *parents, last = field.scan(/[^\[\]]+/)
     parents.reduce(fields) { |object, name| object[name] ||= {} }[last] = value
@@ -50,4 +54,17 @@ fn logstashs_script_reads_an_allow_and_drops_other_events() {
     assert_eq!(document["request"]["attrs"], json!({ "_": "x" }));
     assert!(document["remote"] == "192.0.2.1" && document["user_confirmation"].is_null());
     assert_eq!(filter(json!({ "type": "wforce_reset", "login": "ann", "ip": "192.0.2.1" })), json!([]));
+}
+
+#[test]
+fn logstashs_script_keeps_the_hash_only_of_a_wrong_password() {
+    let has_hash = |(success, policy_reject, fail_type)| {
+        let report = json!({ "remote": "192.0.2.1", "pwhash": "0abc", "success": success,
+            "policy_reject": policy_reject, "fail_type": fail_type });
+        filter(report).to_string().contains("0abc")
+    };
+    let reports = [(false, false, ""), (true, false, ""), (false, true, ""), (false, false, "expired")];
+    assert_eq!(reports.map(has_hash), [true, false, false, false]);
+    let allow = json!({ "type": "wforce_allow", "request": { "remote": "192.0.2.1", "pwhash": "0abc", "success": false } });
+    assert!(!filter(allow).to_string().contains("0abc"));
 }

@@ -104,6 +104,9 @@ fn the_accounts_of_an_address_are_held_together_and_show_it_in_their_timelines()
     for name in ["ann", "bob", "cat"] {
         pair.log_in(name, HOME, PHONE);
     }
+    // An address's first login is kept in whole seconds.
+    let settled = now().ceil();
+    wait_until("the next second", || now() > settled);
     pair.log_in("ann", JAPAN, FETCHER);
     pair.log_in("ann", JAPAN, FETCHER);
     pair.log_in("bob", "203.0.113.2", FETCHER);
@@ -230,7 +233,7 @@ fn a_person_is_exported_and_erased_whole_on_every_node() {
             let found = node.call("lookup", json!({ "login": "bobby" }));
             ["counts", "entries", "decisions"].iter().all(|part| found[part] == json!([]))
         });
-        assert!(counts(node, "other").as_array().unwrap().len() > 3 && node.blocked() == ["other"]);
+        assert!(counts(node, "other").to_string().contains("AccountsDB") && node.blocked() == ["other"]);
     }
     let stored = pair.site.everything_stored();
     assert!(stored.contains("other") && !stored.contains("bobby"));
@@ -245,4 +248,38 @@ fn what_cannot_reach_trackalert_says_so() {
     assert!(held["warnings"][0].as_str().unwrap().contains("trackalert") && pair.is_held("ann"));
     assert_eq!(pair.node().call("eraseAccount", json!({ "login": "ann" }))["status"], "incomplete");
     assert_eq!(pair.node().post("exportAccount", json!({ "login": "ann" })).code(), 503);
+}
+
+#[test]
+fn holds_releases_and_erasures_reach_trackalert_when_it_is_back_whatever_becomes_of_wforce() {
+    let mut pair = Pair::start(LONE);
+    ["ann", "bobby"].iter().for_each(|name| pair.settle_in(name));
+    pair.site.tracker.stop();
+    pair.node().call("report", login("bobby", JAPAN, FETCHER, 0.0));
+    for (command, name) in [
+        ("holdAccount", "ann"),
+        ("releaseAccount", "ann"),
+        ("holdAccount", "bobby"),
+        ("eraseAccount", "bobby"),
+    ] {
+        pair.node().call(command, json!({ "login": name }));
+    }
+    pair.nodes[0].kill();
+    pair.nodes[0].start();
+    pair.site.tracker.start();
+    pair.site.tracker.wait_for_log("eraseAccount");
+    assert_eq!(column(&pair.site.ask("getAccount", "ann")["actions"], "action"), json!(["release", "hold"]));
+    assert!(!pair.site.everything_stored().contains("bobby"));
+}
+
+#[test]
+fn a_report_from_before_an_erasure_does_not_bring_the_account_back() {
+    for stores in [EMBEDDED, REDIS] {
+        let (site, late) = (Site::start(stores, ""), login("bobby", HOME, PHONE, 1.0));
+        site.tracker.call("eraseAccount", json!({ "login": "bobby" }));
+        site.report([late]);
+        assert!(!site.everything_stored().contains("bobby"));
+        site.report([login("bobby", HOME, PHONE, 0.0)]);
+        assert_eq!(site.count_attempts("bobby"), 1);
+    }
 }

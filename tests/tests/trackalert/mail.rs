@@ -281,7 +281,7 @@ fn wforce_mails_its_findings_as_one_digest() {
     let inbox = Inbox::start("starttls");
     let (port, ca) = (inbox.server.port, inbox.server.file("ca.pem"));
     let _node = wforce_tests::Daemon::wforce(&format!(
-        "require('config.wforce_config').initConfig({{ testMode = true }})
+        "require('config.wforce_config').initConfig({{ testMode = true, smart = {{ enabled = false }} }})
          addNotifier({{ kind = 'mail', server = 'localhost', port = {port}, ca = '{}', user = 'tracker',
            password = 'mail-secret', from = 'wforce@example.org', to = {{ '{TEAM}' }}, every_secs = 1 }})",
         ca.display()

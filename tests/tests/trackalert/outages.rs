@@ -55,6 +55,30 @@ fn reports_wait_for_redis_across_a_stop() {
 }
 
 #[test]
+fn every_report_that_was_answered_outlasts_a_crash() {
+    let mut site = Site::start(REDIS, "");
+    set_redis_away(&mut site, true);
+    site.send(&[habits("ann", 1), vec![takeover("ann")]].concat());
+    site.tracker.kill();
+    set_redis_away(&mut site, false);
+    site.tracker.start();
+    assert_caught_up(&site);
+}
+
+#[test]
+fn without_a_state_folder_a_report_is_acknowledged_only_once_redis_has_it() {
+    let mut redis = Redis::start();
+    let setting = redis_setting(&redis);
+    let tracker = trackalert(&format!("require('config.trackalert_config').initConfig({{ {setting} }})"));
+    redis.0.stop();
+    let report = takeover("ann");
+    assert_eq!(tracker.post("report", report.clone()).code(), 503);
+    redis.restart();
+    wait_until("Redis", || tracker.post("report", report.clone()).code() == 200);
+    assert_eq!(tracker.metric(PROCESSED), 1.0);
+}
+
+#[test]
 fn reports_wait_for_the_search_server_across_a_stop() {
     reports_wait_across_a_stop(BOTH, |site, is_away| {
         let link = &site.history.as_ref().unwrap().link;

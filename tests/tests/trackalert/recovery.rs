@@ -89,3 +89,22 @@ fn the_page_tells_of_no_account_and_floods_nobody() {
         [1, 6, 0]
     );
 }
+
+#[test]
+fn the_store_yields_no_link_while_its_mail_waits_or_afterwards() {
+    let mut pair = site();
+    pair.inbox.server.stop();
+    ask(&pair, JAPAN, "ann");
+    pair.site.steal("bob");
+    pair.site.tracker.wait_for_log("sending by mail is failing");
+    let while_waiting = pair.site.everything_stored();
+    assert!(while_waiting.contains("recovery_mail"));
+    pair.inbox.server.start();
+    wait_until("the link", || !links(&pair, "spare@example.com").is_empty());
+    let stored = while_waiting + &pair.site.everything_stored();
+    assert!(!stored.contains("token=") && !stored.contains("link_key"));
+    for link in links(&pair, "spare@example.com").into_iter().chain(pair.links("bob", JAPAN)) {
+        assert!(!stored.contains(link.rsplit('.').next().unwrap()));
+        assert_eq!(from(&pair, BRAZIL, &format!("POST {link}"), "").code(), 200);
+    }
+}

@@ -16,11 +16,11 @@ use crate::context::Stores;
 use crate::desk::{self, Desk};
 use crate::store::Removed;
 
-const MAX_SPELLINGS: usize = 8;
+const MAX_SPELLINGS: usize = 64;
 /// Of each kind of record. A search server gives no more at once.
 const MAX_EXPORTED: u32 = 10_000;
 const ONLY_EXPIRES: [&str; 3] = [
-    "reports that still wait in trackalert or on the bus, which bring the account back",
+    "a hash of the login, which keeps out the reports that are still on their way, for nine days",
     "hashes that recognise repeated reports and an address's victims, for a day",
     "an abuse report that has not been sent yet",
 ];
@@ -46,10 +46,10 @@ async fn spellings(stores: &Stores, request: &Request) -> Answer<Vec<String>> {
 }
 
 pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
-    let (stores, _) = tracking(&desk, &request)?;
+    let (stores, settings) = tracking(&desk, &request)?;
     let (logins, mut removed) = (spellings(stores, &request).await?, Removed::new());
     for login in &logins {
-        for (kind, count) in in_time(desk::erase(stores, login)).await? {
+        for (kind, count) in in_time(desk::erase(stores, settings, login)).await? {
             *removed.entry(kind).or_default() += count;
         }
         request.log_change(format_args!("eraseAccount login={}", Quoted(login)));

@@ -1,11 +1,13 @@
 //! `report` and `stats`.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
 use prometheus::IntCounter;
 use serde_json::Value;
+use tokio::sync::mpsc;
 use wforce_model::text::Quoted;
 use wforce_service::{Done, Failure, Request, Service, logging};
 use wforce_toolkit::Toolkit;
@@ -13,11 +15,16 @@ use wforce_toolkit::Toolkit;
 use crate::intake::{Intake, read_report};
 use crate::settings::Settings;
 
+/// Less than the 2 s that wforce waits for a webhook.
+const TIME_TO_STORE: Duration = Duration::from_millis(1500);
+
 #[derive(Clone)]
 pub(crate) struct Reception {
     pub intake: Arc<Intake>,
     pub toolkit: Arc<Toolkit>,
     pub refused: IntCounter,
+    /// False with neither a state folder nor Redis. Nothing outlasts a crash then, so an answer need not wait.
+    pub is_durable: bool,
 }
 
 pub(super) async fn report(
@@ -34,10 +41,20 @@ async fn accept(reception: &Reception, request: &Request<Settings>) -> Result<Do
         let (success, remote, login) = (u8::from(lt.success), lt.remote, Quoted(&lt.login));
         tracing::info!("reportLog: success=\"{success}\" remote=\"{remote}\" login={login}");
     }
-    if reception.intake.offer(lt, request.body.len()) {
-        Ok(Done)
-    } else {
-        Err(Failure::unavailable("too many reports are waiting; send it again later"))
+    let (ticket, mut finished) = mpsc::channel(1);
+    let number = reception.intake.offer(lt, request.body.len(), Some(ticket));
+    let number =
+        number.ok_or_else(|| Failure::unavailable("too many reports are waiting; send it again later"))?;
+    if !reception.is_durable {
+        return Ok(Done);
+    }
+    // Either the file or the store is enough, so one of them may be failing.
+    tokio::select! {
+        () = reception.intake.spool.wait_until_saved(number) => Ok(Done),
+        _ = finished.recv() => Ok(Done),
+        () = tokio::time::sleep(TIME_TO_STORE) => {
+            Err(Failure::unavailable("the report is not stored yet; send it again later, and it will count once"))
+        }
     }
 }
 

@@ -9,12 +9,13 @@ use wforce_service::Running;
 use wforce_webhook::Refusal;
 
 use crate::alert::Confirmation;
-use crate::links::Link;
+use crate::context::Stores;
+use crate::links::{self, Link};
 use crate::policy::{Links, Policy};
 use crate::queued_message::{QueuedMessage, Recipient};
+use crate::recovery::issue_link;
 use crate::settings::{Settings, Tracking};
 use crate::smtp::{Email, transport};
-use crate::store::Store;
 
 const LINK_SECS: u32 = 7 * 86_400;
 const MAX_SUBJECT: usize = 200;
@@ -34,27 +35,35 @@ pub(super) async fn send(
     running: &Running<Settings>,
     settings: &Tracking,
     email: &Email,
-    store: &Store,
+    stores: &Stores,
     message: &QueuedMessage,
 ) -> Result<(), Refusal> {
-    let policy = Policy(running);
+    let (policy, link_url) =
+        (Policy(running), email.link_url.as_deref().map(|url| url.trim_end_matches('/')));
     let (recipients, wording) = if message.to == Recipient::Owner {
         let id = message.event["id"].as_str().unwrap_or_default();
-        let alert = store.alert(id.into()).await.map_err(for_now)?;
         let owner = policy.contact("owner", message.login()).await.map_err(for_now)?;
-        let Some((alert, (address, language))) = alert.zip(owner) else { return Ok(()) };
+        let Some((address, language)) = owner else { return Ok(()) };
         let expires = Timestamp::now().secs() + u64::from(email.link_secs.unwrap_or(LINK_SECS));
-        let url = |answer| {
-            let link = Link { alert: alert.id.clone(), answer, language: language.clone(), expires };
-            email.link_url.as_ref().map(|url| link.to_url(url, &alert))
-        };
-        let links = Links { good: url(Confirmation::Good), bad: url(Confirmation::Bad), recovery: None };
+        let tokens = [Confirmation::Good, Confirmation::Bad]
+            .map(|answer| Link { alert: id.into(), answer, language: language.clone(), expires }.new_token());
+        if !links::issue(stores, settings, id, &tokens).await.map_err(for_now)? {
+            return Ok(());
+        }
+        let [good, bad] = tokens.map(|token| Some(format!("{}/confirm?token={token}", link_url?)));
+        let links = Links { good, bad, recovery: None };
         (vec![owners_mailbox(&address)?], policy.write("owner_alert", &language, &message.event, links).await)
     } else if message.to == Recipient::Recovery {
-        let text = |name: &str| message.event[name].as_str().unwrap_or_default();
-        let links = Links { recovery: Some(text("link").into()), ..Links::default() };
+        let base = link_url.ok_or_else(|| Refusal::ForGood("link_url is no longer configured".into()))?;
+        let Some(link) = issue_link(stores, settings, message, base).await.map_err(for_now)? else {
+            return Ok(());
+        };
+        let mut event = message.event.clone();
+        event["link"] = link.as_str().into();
+        let (language, links) =
+            (event["language"].as_str(), Links { recovery: Some(link), ..Links::default() });
         let mailbox = owners_mailbox(message.address.as_deref().unwrap_or_default())?;
-        (vec![mailbox], policy.write(&message.name, text("language"), &message.event, links).await)
+        (vec![mailbox], policy.write(&message.name, language.unwrap_or_default(), &event, links).await)
     } else {
         let team = settings.team(message.is_report()).iter().map(|address| address.0.clone());
         let team = team.filter(|member| {

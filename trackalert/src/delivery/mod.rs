@@ -13,10 +13,9 @@ use wforce_supervision::{Backoff, Outage};
 use wforce_toolkit::Toolkit;
 use wforce_webhook::{Delivery, Refusal};
 
-use crate::context::Context;
+use crate::context::{Context, Stores};
 use crate::queued_message::{GIVE_UP_AFTER, QueuedMessage, Recipient};
 use crate::shutdown::Shutdown;
-use crate::store::Store;
 
 const RETRY: Backoff = Backoff::from_millis(1000, 600_000);
 const AT_ONCE: u32 = 8;
@@ -51,12 +50,12 @@ impl Courier {
                 // Another trackalert's messages, and retries, fall due unannounced.
                 let _ = tokio::time::timeout(Duration::from_secs(1), due.changed()).await;
             }
-            join_all(messages.into_iter().map(|message| self.deliver(&stores.store, message, &outage))).await;
+            join_all(messages.into_iter().map(|message| self.deliver(stores, message, &outage))).await;
         }
     }
 
-    async fn deliver(&self, store: &Store, message: QueuedMessage, outage: &Outage) {
-        let outcome = tokio::time::timeout(ATTEMPT_LIMIT, self.attempt(store, &message)).await;
+    async fn deliver(&self, stores: &Stores, message: QueuedMessage, outage: &Outage) {
+        let outcome = tokio::time::timeout(ATTEMPT_LIMIT, self.attempt(stores, &message)).await;
         let outcome = outcome.unwrap_or_else(|_| Err(Refusal::ForNow("it takes too long".into())));
         let now = Timestamp::now().secs();
         let (age, channel) = (now.saturating_sub(message.created), message.to.channel());
@@ -76,10 +75,10 @@ impl Courier {
         };
         self.deliveries.with_label_values(&[channel, status]).inc();
         // If this fails the message comes again, under the same id.
-        let _ = store.settle_message(message, due).await;
+        let _ = stores.store.settle_message(message, due).await;
     }
 
-    async fn attempt(&self, store: &Store, message: &QueuedMessage) -> Result<(), Refusal> {
+    async fn attempt(&self, stores: &Stores, message: &QueuedMessage) -> Result<(), Refusal> {
         let running = self.context.running();
         let unconfigured = || Refusal::ForGood("that is no longer configured".into());
         let settings = running.settings.tracking.as_ref().ok_or_else(unconfigured)?;
@@ -95,7 +94,7 @@ impl Courier {
             .await;
         } else if message.to != Recipient::Webhook {
             let email = settings.alerts.email.as_ref().ok_or_else(unconfigured)?;
-            return mail::send(&running, settings, email, store, message).await;
+            return mail::send(&running, settings, email, stores, message).await;
         }
         let endpoint = settings.webhook(message.is_report()).ok_or_else(unconfigured)?;
         let delivery = Delivery {

@@ -36,7 +36,7 @@ async fn follow(desk: &Desk, token_text: &str, seen: Option<u32>, method: Method
         return Ok(invalid(""));
     };
     let alert = stores.store.alert(token.link.alert.clone()).await?;
-    let Some(alert) = alert.filter(|alert| token.is_signed_for(alert)) else { return Ok(invalid("")) };
+    let Some(alert) = alert.filter(|alert| token.is_valid_for(alert)) else { return Ok(invalid("")) };
     let link = token.link;
     if link.expires <= now.secs() {
         return Ok(invalid(&link.language));

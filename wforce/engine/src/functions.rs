@@ -86,12 +86,37 @@ pub fn register<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library
         |settings, Netmask(prefix)| settings.as_mut().nat64.add(prefix).map_err(raise),
     );
     register_exemptions(library);
+    register_steps(library);
+}
+
+fn register_steps<S: Settings + AsRef<Rules>>(library: &mut Library<S>) {
+    library.function(
+        "wforce.standard.beginStep(name)",
+        "Says that a hook or a custom rule is about to run. If the call has to be stopped, it is repeated without it.",
+        |context, _, Text(name)| {
+            context.set_step(Some(name));
+            Ok(())
+        },
+    );
+    library.function(
+        "wforce.standard.endStep(name [, problem])",
+        "Says that it has ended. A problem is logged, and shown by the doctor.",
+        |context, _, (Text(name), problem): (_, Option<Text>)| {
+            context.set_step(None);
+            if let (Some(Text(problem)), Phase::Serve) = (problem, context.phase()) {
+                context.count_caught_error();
+                let policy = context.settings(|settings| settings.as_ref().standard.clone());
+                policy.inspect(|policy| policy.failed_steps.note(&name, problem, context.now()));
+            }
+            Ok(())
+        },
+    );
 }
 
 fn register_exemptions<S: Settings + AsRef<Rules> + AsMut<Rules>>(library: &mut Library<S>) {
     library.section("For the standard policy's modules");
     library.describe(
-        "wforce.standard.setFunctions({allow, report, ban, spare_from_feeds, lift_ban})",
+        "wforce.standard.setFunctions({allow, report, ban, lift_ban})",
         "Its rules. Each gets `lt` and the attempt's standing.",
     );
     library.setting(

@@ -49,6 +49,13 @@ pub struct FeedRule {
     pub refuses_familiar: bool,
 }
 
+impl FeedRule {
+    /// `ground` is what the policy has to say for the attempt.
+    pub(crate) fn spares(&self, ground: Option<&str>) -> bool {
+        ground.is_some_and(|ground| ground != "familiar" || !self.refuses_familiar)
+    }
+}
+
 /// The standard policy's functions that the site has replaced by its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct OwnFunctions {

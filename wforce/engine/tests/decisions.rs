@@ -40,7 +40,7 @@ struct Site {
 impl Lender for &Site {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, Error> {
+    async fn lend(&self, now: Timestamp, _: Duration) -> Result<Lease<'_, Settings>, Error> {
         self.pool.lease(now, Instant::now() + Duration::from_secs(30)).await
     }
 }
@@ -66,7 +66,8 @@ impl Site {
     }
 
     fn engine(&self) -> Engine<'_, &Self> {
-        Engine { rules: &self.rules, lists: &self.lists, locator: self, lua: self, is_dry_run: false }
+        let (rules, lists) = (&self.rules, &self.lists);
+        Engine { rules, lists, locator: self, lua: self, is_dry_run: false, is_overloaded: false }
     }
 
     fn list(&self, color: Color, kind: KeyKind, key: &str) {

@@ -14,6 +14,9 @@ use crate::state::lists::Lists;
 
 pub(crate) type Request = wforce_service::Request<Settings>;
 
+/// Under overload, this is all the time that a site's `setCanonicalize` function gets.
+pub(crate) const TIMEOUT_UNDER_OVERLOAD: Duration = Duration::from_millis(50);
+
 /// Lends Lua states until `timeout` after the request's arrival.
 pub(crate) struct RequestLua<'a> {
     request: &'a Request,
@@ -23,8 +26,12 @@ pub(crate) struct RequestLua<'a> {
 impl Lender for RequestLua<'_> {
     type Settings = Settings;
 
-    fn lend(&self, _: Timestamp) -> impl Future<Output = Result<Lease<'_, Settings>, Error>> + Send {
-        self.request.lua(self.timeout)
+    fn lend(
+        &self,
+        _: Timestamp,
+        extra_time: Duration,
+    ) -> impl Future<Output = Result<Lease<'_, Settings>, Error>> + Send {
+        self.request.lua(self.timeout + extra_time)
     }
 }
 
@@ -33,8 +40,16 @@ pub(crate) fn engine<'a>(
     request: &'a Request,
     timeout: Duration,
 ) -> Engine<'a, RequestLua<'a>> {
-    let (settings, lua) = (&request.running.settings, RequestLua { request, timeout });
-    Engine { rules: &settings.rules, lists: &lists.both, locator: settings, lua, is_dry_run: false }
+    let (settings, is_overloaded) = (&request.running.settings, request.is_overloaded);
+    let lua = RequestLua { request, timeout: if is_overloaded { TIMEOUT_UNDER_OVERLOAD } else { timeout } };
+    Engine {
+        rules: &settings.rules,
+        lists: &lists.both,
+        locator: settings,
+        lua,
+        is_dry_run: false,
+        is_overloaded,
+    }
 }
 
 /// Whom the body names, with the login canonicalized.
@@ -95,8 +110,8 @@ pub(crate) struct TimedLua<'a> {
 impl Lender for TimedLua<'_> {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, Error> {
-        let mut lua = self.running.pool.lease(now, self.deadline).await?;
+    async fn lend(&self, now: Timestamp, extra_time: Duration) -> Result<Lease<'_, Settings>, Error> {
+        let mut lua = self.running.pool.lease(now, self.deadline + extra_time).await?;
         if let Some(dry_run) = &self.dry_run {
             lua.make_dry_run(now, dry_run.clone());
         }
@@ -112,8 +127,8 @@ pub(crate) fn timed_engine<'a>(
     timeout: Duration,
 ) -> TimedEngine<'a> {
     let lua = TimedLua { running, deadline: Instant::now() + timeout, dry_run: None };
-    let settings = &running.settings;
-    Engine { rules: &settings.rules, lists: &lists.both, locator: settings, lua, is_dry_run: false }
+    let (settings, lists) = (&running.settings, &lists.both);
+    Engine { rules: &settings.rules, lists, locator: settings, lua, is_dry_run: false, is_overloaded: false }
 }
 
 /// Finds out what `allow` would answer. The policy writes nothing, and reads only what `dry_run` allows.

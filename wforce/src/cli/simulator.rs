@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use wforce_engine::{Engine, Lender};
 use wforce_mesh::wire::Envelope;
@@ -29,7 +29,7 @@ struct OnRecordedTime<'a>(&'a Running<Settings>);
 impl Lender for OnRecordedTime<'_> {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp) -> Result<Lease<'_, Settings>, wforce_script::Error> {
+    async fn lend(&self, now: Timestamp, _: Duration) -> Result<Lease<'_, Settings>, wforce_script::Error> {
         self.0.pool.lease(now, Instant::now() + LONG_TIMEOUT).await
     }
 }
@@ -73,7 +73,14 @@ impl Simulator {
     fn engine(&self) -> Engine<'_, OnRecordedTime<'_>> {
         let (settings, lists, lua) =
             (&self.running.settings, &self.node.lists.both, OnRecordedTime(&self.running));
-        Engine { rules: &settings.rules, lists, locator: settings, lua, is_dry_run: false }
+        Engine {
+            rules: &settings.rules,
+            lists,
+            locator: settings,
+            lua,
+            is_dry_run: false,
+            is_overloaded: false,
+        }
     }
 
     /// Does what a daemon's timers do.

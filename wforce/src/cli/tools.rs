@@ -28,16 +28,17 @@ fn endpoint_in(config: Option<PathBuf>, ca_file: Option<PathBuf>) -> Result<Endp
     let peek = || wforce_service::peek::<Node>(config.clone()).map_err(|error| anyhow!(error));
     let mut settings = peek()?;
     // Where the built-in service finds no password, it makes up another each time. No node would take that.
-    if !dovecot_settings::has_password() && peek()?.access.password != settings.access.password {
+    if !dovecot_settings::has_password() && peek()?.access.passwords != settings.access.passwords {
         let advice = "Start wforce, run this as its user or as root, or give -C FILE";
-        settings.access.password = read_secret(&Path::new(SERVICE_FOLDER).join("password"))
+        let password = read_secret(&Path::new(SERVICE_FOLDER).join("password"))
             .map_err(|error| anyhow!("found no password in your state folder, and {error}. {advice}"))?;
+        settings.access.passwords = vec![password];
     }
     let plain_first = settings.listeners.iter().min_by_key(|(_, tls)| tls.is_some());
     let (address, tls) =
         plain_first.context("the configuration has no webserver; give --url and --password-file")?;
     ensure!(
-        !settings.access.password.is_empty(),
+        !settings.access.passwords.is_empty(),
         "the configuration has no admin password; give --url, --user and --password-file"
     );
     let mut address = *address;
@@ -49,7 +50,7 @@ fn endpoint_in(config: Option<PathBuf>, ca_file: Option<PathBuf>) -> Result<Endp
         });
     }
     let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
-    Ok(Endpoint { url, user: "wforce".into(), password: settings.access.password, ca_file })
+    Ok(Endpoint { url, user: "wforce".into(), password: settings.access.admin_password().into(), ca_file })
 }
 
 fn client(flags: NodeFlags, default_user: &str) -> Result<Client> {

@@ -1,4 +1,4 @@
-//! The function for feeds.
+//! The functions for feeds.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,7 +6,8 @@ use std::time::Duration;
 use reqwest::Url;
 use serde::Deserialize;
 use wforce_engine::FeedRule;
-use wforce_script::raise;
+use wforce_model::text::Quoted;
+use wforce_script::{Text, raise};
 
 use crate::settings::{FeedSource, Library, Settings};
 use crate::state::feeds::Feeds;
@@ -50,6 +51,19 @@ fn add(feeds: &Feeds, settings: &mut Settings, options: Options) -> Result<(), S
 }
 
 pub(crate) fn register(feeds: &Arc<Feeds>, library: &mut Library) {
+    let fetching = feeds.clone();
+    library.function(
+        "fetchFeed(name)",
+        "Has this node fetch a feed now, and take it even if it has collapsed. The log says how it went.",
+        move |context, _, Text(name)| {
+            if !context.settings(|settings| settings.feeds.contains_key(&name)) {
+                return context.mistake(format_args!("there is no feed {}", Quoted(&name)));
+            }
+            let feeds = fetching.clone();
+            context.effect(move || feeds.fetch_by_hand(name));
+            Ok(())
+        },
+    );
     let feeds = feeds.clone();
     library.function(
         "addFeed(options)",

@@ -41,7 +41,11 @@ impl Checkup {
         if let Some(running) = self.service.running() {
             report.test_mode = running.settings.policy.test_mode;
             report.findings.extend(health::of_settings(&running.settings, &self.lists.both));
+            let failed_steps =
+                running.settings.rules.standard.iter().flat_map(|it| it.failed_steps.recent(now));
+            report.findings.extend(failed_steps.map(health::of_failed_step));
         }
+        report.findings.extend(health::of_overload(self.service.last_overload(), now));
         report.findings.extend(health::of_shedding(&self.shedding.losers()));
         report.findings.extend(report.feeds.iter().filter_map(health::of_feed));
         if let Some(cluster) = self.cluster.get() {

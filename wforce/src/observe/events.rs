@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use wforce_model::{Event, EventKind};
+use wforce_outbox::Message;
 use wforce_service::Service;
 use wforce_toolkit::Toolkit;
 
@@ -36,12 +36,12 @@ impl Events {
         if !Self::are_wanted(&running.settings, kind, status) {
             return;
         }
-        let json = Bytes::from(event.to_json().into_boxed_slice());
-        self.toolkit.webhooks.send(kind, status, &json);
+        let message = Message::of_event(event);
+        self.toolkit.webhooks.send(kind, &message);
         if let Some(cluster) = self.cluster.get()
             && bus_wants(&running.settings, kind, status)
         {
-            cluster.publish(event, json);
+            cluster.publish(kind, message);
         }
     }
 }

@@ -14,4 +14,5 @@ pub(crate) mod notices;
 pub(crate) mod outlets;
 pub(crate) mod refused_classes;
 pub(crate) mod sinks;
+pub(crate) mod trackalert;
 pub(crate) mod witnessed;

@@ -2,6 +2,8 @@
 
 /// As measured, with the indexes.
 const LIST_ENTRY_BYTES: usize = 430;
+/// What does not grow with the budget: the program, the first Lua states, the desk's recent decisions and the log's queue.
+const FIXED_BYTES: usize = 48 << 20;
 const USUAL_MAX_LIST_LEN: usize = 2_000_000;
 
 /// In bytes.
@@ -16,14 +18,22 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// What the lists leave of three quarters. The rest is for the bus, connections, queues and Lua.
+    /// What the lists and the fixed part leave of three quarters. The rest is for Lua, the queues and connections.
     pub(crate) fn for_counts(self, list_entries: usize) -> usize {
-        (self.0 / 4 * 3).saturating_sub(list_entries * LIST_ENTRY_BYTES).max(self.0 / 4)
+        (self.0 / 4 * 3).saturating_sub(FIXED_BYTES + list_entries * LIST_ENTRY_BYTES).max(self.0 / 4)
     }
 
     /// For updates that wait for the bus, and as much again for events.
     pub(crate) fn for_buffer(self) -> usize {
         self.0 / 16
+    }
+
+    pub(crate) fn for_lua(self) -> usize {
+        self.0 / 8
+    }
+
+    pub(crate) fn for_each_webhook(self, webhooks: &wforce_webhook::Settings) -> usize {
+        webhooks.queue_bytes.min(self.0 / 8 / webhooks.hooks.len().max(1))
     }
 
     pub(crate) fn max_list_len(self) -> usize {
@@ -33,6 +43,6 @@ impl Budget {
 
 #[test]
 fn lists_take_from_the_counts_but_leave_them_a_quarter() {
-    let budget = Budget(4_000_000);
-    assert_eq!([0, 1000, 9000].map(|entries| budget.for_counts(entries)), [3_000_000, 2_570_000, 1_000_000]);
+    let budget = Budget(4096 << 20);
+    assert_eq!([0, 1 << 20, 9 << 20].map(|entries| budget.for_counts(entries) >> 20), [3024, 2594, 1024]);
 }

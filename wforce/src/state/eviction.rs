@@ -1,4 +1,4 @@
-//! Holds the counts within the memory budget.
+//! Holds the counts and the pool of Lua states within the memory budget.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -46,7 +46,11 @@ impl Shedding {
     pub(crate) fn keep_to_budget(&self, service: &Service<Settings>, lists: &Lists) {
         let mut warned: Option<Instant> = None;
         loop {
-            let has_shed = service.running().is_some_and(|running| self.shed(&running.settings, lists));
+            let has_shed = service.running().is_some_and(|running| {
+                let settings = &running.settings;
+                running.pool.keep_within(settings.memory_budget.for_lua(), settings.service.warm_states());
+                self.shed(settings, lists)
+            });
             if has_shed && warned.is_none_or(|warned| warned.elapsed() > BETWEEN_WARNINGS) {
                 let (megabytes, losers) = (self.budget.get() >> 20, self.losers().join(", "));
                 tracing::warn!(

@@ -112,7 +112,8 @@ impl From<wforce_script::Error> for Failure {
             wforce_script::Error::Lua { message, traceback } => {
                 Self { detail: traceback, ..Self::internal(message) }
             }
-            other => Self::internal(other),
+            wforce_script::Error::Overloaded => Self::unavailable(error),
+            wforce_script::Error::Deadline { .. } => Self::internal(error),
         }
     }
 }

@@ -5,14 +5,17 @@ use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use prometheus::{IntCounterVec, IntGauge};
+use wforce_model::Timestamp;
 use wforce_supervision::Throttle;
 
 use super::answers::Failure;
-use crate::access::{self, Role, Unauthorized};
+use crate::access::{self, Role, Unauthorized, User};
 use crate::connections::Connection;
+use crate::load::Urgency;
 use crate::service::{Running, Service, Settings};
 
 /// What all connections share.
@@ -29,8 +32,11 @@ pub(crate) struct Shared<S> {
 impl<S> Shared<S> {
     pub(crate) fn new(service: Arc<Service<S>>) -> Self {
         let metrics = &service.metrics;
-        let unauthorized =
-            metrics.counters("http_unauthorized_total", "Requests that were answered with 401", &["cause"]);
+        let unauthorized = metrics.counters(
+            "http_unauthorized_total",
+            "Requests turned away for their address or password",
+            &["cause"],
+        );
         for cause in Unauthorized::ALL {
             unauthorized.with_label_values(&[cause.label()]);
         }
@@ -44,11 +50,20 @@ impl<S> Shared<S> {
     }
 }
 
+impl<S: Settings> Shared<S> {
+    pub(crate) fn is_overloaded(&self, urgency: Urgency, running: &Running<S>) -> bool {
+        let waiting = if running.pool.can_grow() { 0 } else { self.queued.get() as usize };
+        self.service.load.is_too_high_for(urgency, waiting)
+    }
+}
+
 /// One client's connection.
 pub(crate) struct Peer<S> {
     pub shared: Arc<Shared<S>>,
     pub address: IpAddr,
     pub connection: Connection,
+    /// The first user that the lockout has admitted here. It need not be asked about that one again.
+    pub admitted: OnceLock<String>,
     /// What the daemon keeps for as long as the connection lasts.
     pub kept: OnceLock<Box<dyn Any + Send + Sync>>,
 }
@@ -59,8 +74,28 @@ impl<S> Peer<S> {
     fn turn_away(&self, cause: Unauthorized) -> Failure {
         let Shared { unauthorized, unauthorized_log, .. } = &*self.shared;
         unauthorized.with_label_values(&[cause.label()]).inc();
-        unauthorized_log.warn(format_args!("answered 401 to {}: {}", self.address, cause.explanation()));
-        Failure::new(StatusCode::UNAUTHORIZED, cause.answer())
+        let status = match cause {
+            Unauthorized::LockedOut => StatusCode::TOO_MANY_REQUESTS,
+            _ => StatusCode::UNAUTHORIZED,
+        };
+        unauthorized_log.warn(format_args!(
+            "answered {} to {}: {}",
+            status.as_u16(),
+            self.address,
+            cause.explanation()
+        ));
+        Failure::new(status, cause.answer())
+    }
+
+    fn passes_lockout(&self, user: User<'_>) -> bool {
+        if user.has_long_password || self.admitted.get().is_some_and(|admitted| admitted == user.id()) {
+            return true;
+        }
+        let is_admitted = self.shared.service.lockout.admits(self.address, user.id(), Timestamp::now());
+        if is_admitted {
+            self.admitted.get_or_init(|| user.id().to_owned());
+        }
+        is_admitted
     }
 
     /// Notes how long a command took, and logs it if it has failed.
@@ -93,10 +128,26 @@ impl<S: Settings> Caller<S> {
     }
 
     pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Result<Role, Failure> {
-        let role = self.running.settings.as_ref().access.authenticate(headers);
-        let role = role.ok_or_else(|| self.peer.turn_away(Unauthorized::of(headers)))?;
-        self.peer.connection.trust();
-        Ok(role)
+        let peer = &self.peer;
+        let cause = match self.running.settings.as_ref().access.authenticate(headers) {
+            Some(user) if peer.passes_lockout(user) => {
+                peer.connection.trust();
+                return Ok(user.role);
+            }
+            Some(_) => Unauthorized::LockedOut,
+            None => match headers.get(AUTHORIZATION) {
+                None => Unauthorized::NoPassword,
+                Some(wrong) => match peer.shared.service.lockout.note_wrong(
+                    peer.address,
+                    wrong.as_bytes(),
+                    Timestamp::now(),
+                ) {
+                    true => Unauthorized::LockedOut,
+                    false => Unauthorized::WrongPassword,
+                },
+            },
+        };
+        Err(peer.turn_away(cause))
     }
 }
 

@@ -20,9 +20,9 @@ use wforce_script::Lease;
 
 use super::answers::{Done, Failure};
 use super::peer::{Caller, Peer};
-use crate::access::{self, Role};
+use crate::access::Role;
 use crate::connections::Activity;
-use crate::load::BodyShare;
+use crate::load::{BodyShare, Urgency};
 use crate::logging::NOTICE;
 use crate::service::{Running, Settings};
 
@@ -51,6 +51,8 @@ pub struct Request<S> {
     pub body: Bytes,
     pub now: Timestamp,
     pub role: Role,
+    /// Only ever for `allow` and `report`.
+    pub is_overloaded: bool,
     pub(crate) peer: Arc<Peer<S>>,
     pub(crate) started: Instant,
     uri: Uri,
@@ -97,6 +99,15 @@ impl<S: Settings, State: Sync> FromRequest<State> for Upload<S> {
 pub struct Visitor<S> {
     pub address: IpAddr,
     pub running: Arc<Running<S>>,
+    peer: Arc<Peer<S>>,
+}
+
+impl<S: Settings> Visitor<S> {
+    /// For a page that decides a login, as `allow` does.
+    pub fn is_overloaded(&self) -> bool {
+        self.peer.shared.service.load.note_request();
+        self.peer.shared.is_overloaded(Urgency::High, &self.running)
+    }
 }
 
 impl<S: Settings, State: Sync> FromRequestParts<State> for Visitor<S> {
@@ -107,7 +118,7 @@ impl<S: Settings, State: Sync> FromRequestParts<State> for Visitor<S> {
             .extensions
             .get::<Caller<S>>()
             .ok_or_else(|| Failure::internal("this route has not checked the ACL"))?;
-        Ok(Self { address: caller.peer.address, running: caller.running.clone() })
+        Ok(Self { address: caller.peer.address, running: caller.running.clone(), peer: caller.peer.clone() })
     }
 }
 
@@ -161,7 +172,18 @@ impl<S: Settings> Request<S> {
         peer.connection.begin(Activity::Working);
         peer.shared.service.load.note_request();
         let (now, started) = (Timestamp::now(), Instant::now());
-        Ok(Self { running, body, now, role, peer, started, uri, headers, _share: share })
+        Ok(Self {
+            running,
+            body,
+            now,
+            role,
+            is_overloaded: false,
+            peer,
+            started,
+            uri,
+            headers,
+            _share: share,
+        })
     }
 
     /// The body as `T`. An empty one is an empty object, null counts as missing, and a mistake names its member.
@@ -190,9 +212,10 @@ impl<S: Settings> Request<S> {
         changed.map(|()| Done).map_err(|error| wforce_script::Error::from(error).into())
     }
 
-    /// The name that came with the password. With the admin password it can be anything.
+    /// Whose password it was. The admin's works under any name, so that name counts for nothing.
     pub fn user(&self) -> String {
-        access::user_name(&self.headers)
+        let user = self.running.settings.as_ref().access.authenticate(&self.headers);
+        user.map(|user| user.name().to_owned()).unwrap_or_default()
     }
 
     /// Logs who has changed what.

@@ -1,4 +1,4 @@
-//! Notices when requests come faster than they can be answered, so that the excess is refused at once.
+//! Notices when requests come faster than they can be answered, so that the excess gets a quick answer.
 //!
 //! Requests wait unseen in the workers' queues. So a probe is sent through those queues, and its age is their delay.
 
@@ -6,13 +6,14 @@ mod wait_limits;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
+use wforce_model::Timestamp;
 
 use self::wait_limits::WaitLimits;
 
@@ -22,7 +23,7 @@ const BUSY_TICKS: u32 = 5;
 const TICKS_BETWEEN_PROBES: u32 = 10;
 const MAX_PROBES: usize = 10;
 
-/// How long a command is served as the load grows. Commands with none, such as an operator's, always are.
+/// How long a command still gets Lua as the load grows. Commands with none, such as an operator's, always do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Urgency {
     Low,
@@ -33,6 +34,8 @@ pub(crate) enum Urgency {
 pub(crate) struct Load {
     /// By urgency.
     is_delayed_too_long: [AtomicBool; 2],
+    /// In epoch seconds; zero if never.
+    last_overload: AtomicU64,
     has_seen_request: AtomicBool,
     request_seen: Notify,
 }
@@ -78,7 +81,15 @@ impl Load {
     /// `waiting` counts the requests that wait for a Lua state when the pool can grow no more.
     pub(crate) fn is_too_high_for(&self, urgency: Urgency, waiting: usize) -> bool {
         let max_waiting = if urgency == Urgency::Low { 256 } else { 1024 };
-        self.is_delayed_too_long[urgency as usize].load(Relaxed) || waiting > max_waiting
+        let is_too_high = self.is_delayed_too_long[urgency as usize].load(Relaxed) || waiting > max_waiting;
+        if is_too_high {
+            self.last_overload.store(Timestamp::now().secs(), Relaxed);
+        }
+        is_too_high
+    }
+
+    pub(crate) fn last_overload(&self) -> Option<Timestamp> {
+        Some(self.last_overload.load(Relaxed)).filter(|secs| *secs > 0).map(Timestamp::from_secs)
     }
 
     /// Never returns, and sleeps while no requests come.

@@ -1,7 +1,7 @@
-//! How long a command may wait for a worker before it is refused.
+//! How long a command may wait for a worker before it counts as overload.
 //!
-//! A burst is waited out. But a queue that has grown too long would only grow again, and delay answers and refusals
-//! alike, so it is then kept short for a while.
+//! A burst is waited out. But a queue that has grown too long would only grow again, and delay every answer,
+//! so it is then kept short for a while.
 
 use std::ops::Range;
 use std::time::{Duration, Instant};

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use axum::Router;
 use axum::body::Body;
 use axum::http::header::USER_AGENT;
-use axum::http::{self, HeaderValue, Method, Uri};
+use axum::http::{self, HeaderValue, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use hyper::body::Incoming;
-use prometheus::{IntCounter, IntCounterVec};
+use prometheus::IntCounter;
 use tower::ServiceExt;
 
 use super::custom::command_in;
@@ -25,6 +25,7 @@ use crate::metrics::Metrics;
 struct LoginRoute {
     command: LoginCommand,
     requests: IntCounter,
+    overloaded: IntCounter,
     shed: IntCounter,
 }
 
@@ -43,11 +44,16 @@ fn as_routed(uri: &Uri) -> Option<Uri> {
 
 impl<D: Daemon> Front<D> {
     pub(super) fn new(daemon: Arc<D>, metrics: &Metrics, router: Router) -> Self {
-        let shed: IntCounterVec =
-            metrics.counters("requests_shed_total", "Requests refused under overload", &["cmd"]);
+        let overloaded = metrics.counters(
+            "requests_overloaded_total",
+            "Requests that got no Lua, because of overload",
+            &["cmd"],
+        );
+        let shed = metrics.counters("requests_shed_total", "Those of them that got 503", &["cmd"]);
         let route = |command: LoginCommand| LoginRoute {
             command,
             requests: metrics.commands.with_label_values(&[command.name()]),
+            overloaded: overloaded.with_label_values(&[command.name()]),
             shed: shed.with_label_values(&[command.name()]),
         };
         let login_routes = LoginCommand::ALL.into_iter().filter(|_| D::ANSWERS_LOGINS).map(route).collect();
@@ -110,10 +116,22 @@ impl<D: Daemon> Front<D> {
             authorize(role, Some(Role::Client), request.method(), request.headers()).map(|()| role)
         });
         let role = admitted.inspect_err(|failure| self.note_turned_away(&caller.peer, &request, failure))?;
-        let request = Request::read(caller, role, request).await?;
-        shed_if_overloaded(route, &request)?;
-        route.requests.inc();
+        let mut request = Request::read(caller, role, request).await?;
+        request.is_overloaded = request.peer.shared.is_overloaded(route.command.urgency(), &request.running);
         let response = self.daemon.answer_login(route.command, &request).await.into_response();
+        if request.is_overloaded {
+            route.overloaded.inc();
+            if response.status() == StatusCode::SERVICE_UNAVAILABLE {
+                route.shed.inc();
+                request
+                    .peer
+                    .shared
+                    .failure_log
+                    .warn(format_args!("overloaded, so refusing {}", route.command.name()));
+                return Ok(response);
+            }
+        }
+        route.requests.inc();
         request.peer.record(route.command.name(), request.started, &response);
         Ok(response)
     }
@@ -128,21 +146,6 @@ impl<D: Daemon> Front<D> {
         let Ok(response) = self.router.clone().oneshot(request).await;
         response
     }
-}
-
-fn shed_if_overloaded<S: crate::service::Settings>(
-    route: &LoginRoute,
-    request: &Request<S>,
-) -> Result<(), Failure> {
-    let shared = &request.peer.shared;
-    let can_grow = request.running.pool.size() < wforce_script::MAX_STATES;
-    let waiting = if can_grow { 0 } else { shared.queued.get() as usize };
-    if !shared.service.load.is_too_high_for(route.command.urgency(), waiting) {
-        return Ok(());
-    }
-    route.shed.inc();
-    shared.failure_log.warn(format_args!("overloaded, so refusing {}", route.command.name()));
-    Err(Failure::unavailable("overloaded"))
 }
 
 #[cfg(test)]

@@ -115,6 +115,7 @@ impl<D: Daemon> Listeners<D> {
                 shared: shared.clone(),
                 address: address.ip().to_canonical(),
                 connection,
+                admitted: Default::default(),
                 kept: Default::default(),
             };
             let front = front.clone();

@@ -39,7 +39,7 @@ pub trait Locator: Sync {
 }
 
 pub struct Assessment<'a> {
-    pub(super) policy: &'a StandardPolicy,
+    pub(crate) policy: &'a StandardPolicy,
     pub(crate) limits: &'a Limits,
     /// Its `login` is the name of the account whose password is being tried.
     pub(super) login: &'a Login<'a>,
@@ -282,7 +282,7 @@ impl<'a> Assessment<'a> {
             && counts.0.iter().all(is_within)
     }
 
-    fn accounts_sharing(&self, count: Count) -> u32 {
+    pub(super) fn accounts_sharing(&self, count: Count) -> u32 {
         let (records, address) = (self.policy.records(), self.attempt.address);
         match count {
             Count::Stats(StatsCount { key: KeyKind::Ip, .. }) => records.accounts_at(address),
@@ -290,6 +290,17 @@ impl<'a> Assessment<'a> {
                 records.accounts_in_network(address.network)
             }
             _ => 0,
+        }
+    }
+
+    /// Why a feed must not refuse the attempt. A public list knows addresses, and not who is behind them.
+    pub(crate) fn ground_to_spare_from_feeds(&self) -> Option<&'static str> {
+        if self.whitelisted.is_some() || self.is_gray {
+            Some("listed")
+        } else if self.limits.is_test_mode {
+            Some("test mode")
+        } else {
+            (self.is_familiar() || self.is_proxy_request_of_an_owner()).then_some("familiar")
         }
     }
 
@@ -301,3 +312,9 @@ impl<'a> Assessment<'a> {
 
 /// Each with the threshold that has asked for it.
 pub(crate) struct Counts<'a>(pub(super) Vec<(&'a Threshold, u32)>);
+
+impl Counts<'_> {
+    pub(super) fn of(&self, wanted: Count) -> u32 {
+        self.0.iter().find(|(threshold, _)| threshold.count == wanted).map_or(0, |(_, count)| *count)
+    }
+}

@@ -24,6 +24,35 @@ pub(super) struct ClassLimits {
     pub min_networks: f64,
 }
 
+/// How an answer names a rule.
+#[derive(Debug, Deserialize)]
+pub(super) struct RuleName {
+    pub text: String,
+    pub code: String,
+    pub key: String,
+}
+
+/// Without Lua, an attempt is refused above this.
+#[derive(Debug, Deserialize)]
+pub(super) struct Ceiling {
+    pub rule: RuleName,
+    pub count: Count,
+    pub threshold: f64,
+    pub per_account: f64,
+}
+
+/// What decides when Lua cannot.
+#[derive(Debug, Deserialize)]
+pub(super) struct Fallback {
+    pub for_strangers: Vec<Ceiling>,
+    pub for_familiar: Vec<Ceiling>,
+    /// `None` unless classes refuse.
+    pub class_rule: Option<RuleName>,
+    /// With spaces between them.
+    pub flag_protocols: String,
+    pub graylist_secs: f64,
+}
+
 #[derive(Debug, Deserialize)]
 pub struct Limits {
     pub(super) is_smart: bool,
@@ -51,6 +80,7 @@ pub struct Limits {
     pub(super) for_strangers: Box<[Threshold]>,
     #[serde(deserialize_with = "sorted")]
     pub(super) for_familiar: Box<[Threshold]>,
+    pub(super) fallback: Fallback,
 }
 
 fn sorted<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Box<[Threshold]>, D::Error> {

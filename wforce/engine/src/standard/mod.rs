@@ -2,7 +2,7 @@
 //!
 //! For `allow`, this finds the account, and reads all that the rules go by into an [`Assessment`]. If no count is above
 //! the lowest threshold that the rules have declared, the answer is "go on", and Lua is not asked. A `report` is counted
-//! here alone.
+//! here alone, and `fallback` decides when Lua cannot.
 
 mod aliases;
 mod assessment;
@@ -10,6 +10,8 @@ mod classes;
 mod counts;
 mod databases;
 mod exemptions;
+mod failed_steps;
+mod fallback;
 mod limits;
 mod names;
 mod policy;
@@ -22,10 +24,12 @@ mod rule_input;
 mod sessions;
 mod upgrade;
 
+pub(crate) use assessment::Counts;
 pub use assessment::{Assessment, Locator};
 pub use classes::{ClassState, Excess};
 pub use databases::{AccountTable, Databases, MissingField};
 pub use exemptions::Exemptions;
+pub use failed_steps::{FailedStep, FailedSteps};
 pub use limits::Limits;
 pub use names::{DomainRule, Named};
 pub use policy::{Declaration, StandardPolicy};

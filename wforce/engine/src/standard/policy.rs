@@ -11,6 +11,7 @@ use wforce_model::Timestamp;
 
 use super::counts::nameless;
 use super::databases::Databases;
+use super::failed_steps::FailedSteps;
 use super::limits::Limits;
 use super::names::{DomainRule, Named, key_of};
 use super::recent::Recent;
@@ -42,6 +43,8 @@ pub struct StandardPolicy {
     /// By their names in lower case.
     domains: HashMap<String, Limits>,
     pub(super) local: Arc<Local>,
+    /// Since this configuration was loaded.
+    pub failed_steps: FailedSteps,
 }
 
 impl PartialEq for StandardPolicy {
@@ -58,7 +61,8 @@ impl StandardPolicy {
         domains: HashMap<String, Limits>,
         earlier: Option<&Self>,
     ) -> Self {
-        Self { databases, site, domains, local: earlier.map(|it| it.local.clone()).unwrap_or_default() }
+        let local = earlier.map(|it| it.local.clone()).unwrap_or_default();
+        Self { databases, site, domains, local, failed_steps: FailedSteps::default() }
     }
 
     pub fn records(&self) -> Records<'_> {

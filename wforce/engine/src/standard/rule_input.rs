@@ -74,6 +74,8 @@ pub(crate) struct RuleInput<'a> {
     blacklisted: Option<Blacklisting>,
     #[serde(skip_serializing_if = "Option::is_none")]
     attacked_class: Option<AttackedClass>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) skipped_step: Option<String>,
 }
 
 impl Serialize for Counts<'_> {
@@ -88,7 +90,7 @@ impl Assessment<'_> {
         &self,
         counts: &'a Counts<'a>,
         class: Option<&ClassState>,
-        listed: Option<Decision>,
+        listed: Option<&Decision>,
     ) -> RuleInput<'a> {
         let (keys, records, standing) = (self.keys(), self.policy.records(), &self.standing);
         let address = keys.address();
@@ -125,9 +127,10 @@ impl Assessment<'_> {
             is_from_proxy: self.is_from_proxy(),
             is_graylisted: self.is_gray,
             whitelisted_by: self.whitelisted,
+            skipped_step: None,
             blacklisted: listed.map(|Decision { msg, attrs, .. }| Blacklisting {
-                key: attrs.into_iter().find(|(name, _)| name == "key").unwrap_or_default().1,
-                message: msg,
+                key: attrs.iter().find(|(name, _)| name == "key").cloned().unwrap_or_default().1,
+                message: msg.clone(),
             }),
             attacked_class: class.and_then(|class| {
                 let excess = class.excess?;

@@ -5,16 +5,16 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use wforce_model::text::{Quoted, truncate};
 use wforce_model::{BadInput, Timestamp, address};
 use wforce_script::Record;
 use wforce_service::{Failure, LONG_TIMEOUT};
 
 use super::parts::Desk;
-use super::trackalert;
 use crate::api::request::{Request, account_name, canonical_login};
 use crate::observe::activity::Action;
+use crate::observe::trackalert::TrackalertError;
 
 const MAX_ADDRESSES: usize = 256;
 const MAX_TEXT: usize = 256;
@@ -159,18 +159,38 @@ impl AccountRequest {
     }
 }
 
-/// Puts actions into the accounts' timelines, here and in trackalert. Returns a warning if trackalert has not got them.
-pub(super) async fn record(desk: &Desk, request: &Request, actions: Vec<Action>) -> Option<String> {
-    let mut warning = None;
-    for some in actions.chunks(100) {
-        some.iter().for_each(|action| desk.activity.note_action(action.clone()));
-        let body: Value = json!({ "actions": some });
-        if warning.is_none()
-            && let Some(Err(failure)) =
-                trackalert::ask(desk, request, "noteActions", body, RECORD_TIMEOUT).await
-        {
-            warning = Some(format!("this is in force here, but trackalert has not heard of it: {failure}"));
+/// Puts actions into the accounts' timelines, here and in trackalert, and saves the outbox. Returns a warning if
+/// trackalert has not got them yet.
+pub(super) async fn record(
+    desk: &Desk,
+    request: &Request,
+    actions: Vec<Action>,
+) -> Result<Option<String>, Failure> {
+    let mut last_number = None;
+    for action in actions {
+        if request.running.settings.desk.trackalert.is_some() {
+            last_number = Some(desk.trackalert.queue(
+                "noteActions",
+                &json!({ "actions": [&action] }),
+                Some(&action.login),
+            ));
         }
+        desk.activity.note_action(action);
     }
-    warning.inspect(|warning| tracing::warn!("{}: {warning}", actions[0].action))
+    let warning = match last_number {
+        None => None,
+        Some(Err(cause)) => Some(format!("trackalert will not hear of it: {cause}")),
+        Some(Ok(number)) => match tokio::time::timeout(RECORD_TIMEOUT, desk.trackalert.delivery_of(number))
+            .await
+        {
+            Ok(Ok(())) => None,
+            Ok(Err(TrackalertError::Refused(cause))) => Some(format!("trackalert has refused it: {cause}")),
+            Ok(Err(TrackalertError::Away(cause))) => {
+                Some(format!("trackalert will hear of it later: {cause}"))
+            }
+            Err(_) => Some("trackalert will hear of it later: it is slow to answer".into()),
+        },
+    };
+    desk.save_outbox().await?;
+    Ok(warning.map(|warning| format!("this is in force here, but {warning}")))
 }

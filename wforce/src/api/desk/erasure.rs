@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
@@ -19,20 +18,20 @@ use super::parts::Desk;
 use super::related::{RelatedEntry, RelatedKey, account_row, entries_of_login, keys_of_login};
 use super::{timeline, trackalert};
 use crate::api::request::Request;
-use crate::cluster::nats::Gathered;
+use crate::cluster::nats::{self, Gathered};
 use crate::observe::activity::Question;
+use crate::observe::trackalert::{LONGEST_TIMEOUT, TrackalertError};
 use crate::settings::Settings;
 use crate::state::store::Store;
 
-/// More than trackalert gives its stores.
-const TIMEOUT: Duration = Duration::from_secs(130);
+const WAITS: &str = "the erasure waits for it, for up to a week";
 
 const ONLY_EXPIRES: [&str; 6] = [
     "hashes of the login among the counts of addresses and networks, for up to a day, and in the note of this erasure",
     "the files of counts in each state folder, until they have twice been written afresh: a day, while logins come",
     "removed list entries, which are kept as deletions until they would have ended",
     "messages on the bus, until its streams let them go",
-    "logs, backups, and what webhooks and mail have delivered, by your own rules",
+    "logs, backups, what webhooks and mail have delivered, and what waits for a custom webhook, by your own rules",
     "search indices that no trackalert is set up to read, by replfwd's keep_days",
 ];
 
@@ -79,6 +78,30 @@ async fn find(desk: &Desk, request: &Request) -> Result<Person, Failure> {
     Ok(Person { spellings, asked, names: Vec::from_iter(names), entries })
 }
 
+/// Leaves the erasure in the outbox for a node that has not answered, and says so.
+fn postpone_for(desk: &Desk, node: &str, erasure: &Question) -> String {
+    match desk.cluster.get().is_some_and(|cluster| nats::postpone(cluster, node, erasure)) {
+        true => format!("the node {node} has not answered; {WAITS}"),
+        false => format!("the node {node} has not answered, and too many erasures wait for it"),
+    }
+}
+
+/// Returns trackalert's answer. `None` if there is no trackalert.
+async fn erase_in_trackalert(
+    desk: &Desk,
+    settings: &Settings,
+    logins: Value,
+) -> Option<Result<Value, String>> {
+    let answer = desk.trackalert.ask(settings, "eraseAccount", logins.to_string(), LONGEST_TIMEOUT).await?;
+    Some(answer.map_err(|error| match error {
+        TrackalertError::Refused(failure) => failure.to_string(),
+        TrackalertError::Away(cause) => match desk.trackalert.queue("eraseAccount", &logins, None) {
+            Ok(_) => format!("{cause}; {WAITS}"),
+            Err(problem) => format!("{cause}, and {problem}"),
+        },
+    }))
+}
+
 /// A part that cannot be reached is named under `failed`, and the rest is still erased.
 pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
     let Person { asked, spellings, names, entries } = find(&desk, &request).await?;
@@ -93,24 +116,27 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
         Vec::from_iter(desk.lists.durably(erasing).await.err().map(|failure| failure.to_string()));
     let question = Question::Erase { login: asked.login.clone(), keys: names };
     let Gathered { answers, silent } = desk.ask_all(&question).await;
-    failed.extend(silent.iter().map(|node| format!("the node {node} has not answered")));
+    failed.extend(silent.iter().map(|node| postpone_for(&desk, node, &question)));
+    failed.extend(answers.iter().filter_map(|answer| answer.failure.clone()));
     failed.extend(desk.with_store(Store::save_counts_afresh).await.err().map(|failure| failure.to_string()));
 
     let mut removed = json!({
         "count_keys": shared_keys + answers.iter().map(|answer| answer.erased_keys).sum::<usize>(),
         "list_entries": entries.len(),
         "recent_decisions_and_actions": answers.iter().map(|answer| answer.erased_notes).sum::<usize>(),
+        "undelivered_events": answers.iter().map(|answer| answer.erased_events).sum::<usize>(),
         "nodes": answers.len(),
     });
     let mut only_expires = Vec::from(ONLY_EXPIRES.map(Value::from));
-    match trackalert::ask(&desk, &request, "eraseAccount", json!({ "logins": spellings }), TIMEOUT).await {
+    match erase_in_trackalert(&desk, &request.running.settings, json!({ "logins": spellings })).await {
         Some(Ok(mut answer)) => {
             removed["trackalert"] = answer["removed"].take();
             only_expires.extend(answer["only_expires"].as_array().into_iter().flatten().cloned());
         }
-        Some(Err(failure)) => failed.push(failure.to_string()),
+        Some(Err(failure)) => failed.push(failure),
         None => {}
     }
+    failed.extend(desk.save_outbox().await.err().map(|failure| failure.to_string()));
     let status = if failed.is_empty() { "ok" } else { "incomplete" };
     Ok(Json(json!({
         "status": status, "login": asked.login, "removed": removed, "only_expires": only_expires, "failed": failed,
@@ -132,7 +158,8 @@ pub(super) async fn export(State(desk): State<Arc<Desk>>, request: Request) -> R
     let Person { asked, spellings, names, entries } = find(&desk, &request).await?;
     request.log_change(format_args!("exportAccount login={}", Quoted(&asked.login)));
     let kept =
-        trackalert::ask(&desk, &request, "exportAccount", json!({ "logins": spellings }), TIMEOUT).await;
+        trackalert::ask(&desk, &request, "exportAccount", json!({ "logins": spellings }), LONGEST_TIMEOUT)
+            .await;
     let (running, login, now) = (request.running.clone(), asked.login.clone(), request.now);
     let keys = desk.search(move |_| keys_in_use(&running.settings, &login, &names, now)).await?;
     let subject =

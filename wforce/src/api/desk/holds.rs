@@ -49,7 +49,7 @@ async fn hold_all(desk: &Desk, request: &Request, requests: Vec<AccountRequest>)
         }
         warnings.extend(warning_about_name(request, asked));
     }
-    warnings.extend(record(desk, request, held.iter().map(|asked| asked.to_action("hold")).collect()).await);
+    warnings.extend(record(desk, request, held.iter().map(|asked| asked.to_action("hold")).collect()).await?);
     saved?;
     Ok(Json(json!({ "status": "ok", "held": held.len(), "warnings": warnings })))
 }
@@ -93,7 +93,7 @@ async fn finish(
     let (saved, warning) =
         tokio::join!(desk.save_counts(), record(desk, request, vec![asked.to_action(action)]));
     saved?;
-    (outcome["status"], outcome["warnings"]) = ("ok".into(), Value::from_iter(warning));
+    (outcome["status"], outcome["warnings"]) = ("ok".into(), Value::from_iter(warning?));
     Ok(Json(outcome))
 }
 

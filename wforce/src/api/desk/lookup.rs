@@ -54,7 +54,7 @@ async fn record_and_describe(
 ) -> Result<Json<Value>, Failure> {
     let actions =
         subject.has_login().then(|| AccountRequest::about(request, &subject.name, reason).to_action(action));
-    let warning = record(desk, request, Vec::from_iter(actions)).await;
+    let warning = record(desk, request, Vec::from_iter(actions)).await?;
     let mut answer = describe(desk, request, subject).await?;
     answer["warnings"] = warning.into_iter().chain(warning_of_reach(desk, &answer)).collect();
     Ok(Json(answer))

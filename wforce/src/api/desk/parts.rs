@@ -10,6 +10,7 @@ use crate::cluster::nats::{self, ClusterSlot, Gathered};
 use crate::observe::activity::Responder;
 use crate::observe::activity::{Activity, Answer, Question};
 use crate::observe::events::Events;
+use crate::observe::trackalert::Trackalert;
 use crate::state::lists::Lists;
 use crate::state::store::{self, Store};
 
@@ -20,6 +21,7 @@ pub(crate) struct Desk {
     pub cluster: ClusterSlot,
     pub responder: Responder,
     pub toolkit: Arc<Toolkit>,
+    pub trackalert: Arc<Trackalert>,
     pub store: Option<Arc<Store>>,
     pub scan_turn: Mutex<()>,
 }
@@ -32,6 +34,12 @@ impl Desk {
     /// Counts are saved only now and then, and a crash must not undo a hold.
     pub(super) async fn save_counts(&self) -> Result<(), Failure> {
         self.with_store(Store::save_counts).await
+    }
+
+    /// So that a crash does not lose the events and commands that go with a change.
+    pub(super) async fn save_outbox(&self) -> Result<(), Failure> {
+        let file = self.toolkit.outbox_file.clone();
+        store::save_before_answering(move || file.save()).await
     }
 
     pub(super) async fn with_store(&self, save: fn(&Store) -> std::io::Result<()>) -> Result<(), Failure> {

@@ -6,10 +6,8 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::State;
 use serde_json::{Map, Value};
-use wforce_model::BadInput;
 use wforce_model::text::Quoted;
 use wforce_service::Failure;
-use wforce_webhook::describe;
 
 use super::parts::Desk;
 use crate::api::request::{Request, canonical_login};
@@ -24,31 +22,8 @@ pub(super) async fn ask(
     body: Value,
     timeout: Duration,
 ) -> Option<Result<Value, Failure>> {
-    let settings = &request.running.settings;
-    let access = settings.desk.trackalert.as_ref()?;
-    let away = |cause: String| Failure::unavailable(format_args!("trackalert does not answer: {cause}"));
-    let asking = async {
-        let client = desk.toolkit.webhooks.client(&settings.toolkit.webhooks.tls);
-        let call = (client.get().map_err(away)?)
-            .post(format!("{}/command/{command}", access.url))
-            .basic_auth(access.user.as_deref().unwrap_or("wforce"), Some(&access.password))
-            .timeout(timeout)
-            .body(body.to_string());
-        let answer = call.send().await.map_err(|error| away(describe(error)))?;
-        let status = answer.status().as_u16();
-        let body = answer.bytes().await.map_err(|error| away(describe(error)))?;
-        let body: Value = serde_json::from_slice(&body)
-            .map_err(|_| away(format!("its status is {status}, with no JSON")))?;
-        let reason = body["reason"].as_str().unwrap_or_default();
-        match status {
-            200 => Ok(body),
-            400 => Err(BadInput(reason.into()).into()),
-            404 => Err(Failure::not_found(reason)),
-            409 => Err(Failure::conflict(reason)),
-            _ => Err(Failure::unavailable(format_args!("trackalert answers {status}: {reason}"))),
-        }
-    };
-    Some(asking.await)
+    let answer = desk.trackalert.ask(&request.running.settings, command, body.to_string(), timeout).await?;
+    Some(answer.map_err(Failure::from))
 }
 
 pub(super) async fn pass_on(

@@ -115,7 +115,7 @@ async fn ask(client: &Client, host: &SyncHost, settings: &Settings) -> Result<()
         "replication_host": host.our_listener.ip(),
         "replication_port": host.our_listener.port(),
         "callback_url": command_url(&host.our_url, "syncDone"),
-        "callback_auth_pw": settings.service.access.password,
+        "callback_auth_pw": settings.service.access.admin_password(),
         pieces::REQUEST_MEMBER: pieces::VERSION,
     });
     call("syncDBs", Some(request)).await.map(drop)

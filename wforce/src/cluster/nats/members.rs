@@ -61,6 +61,15 @@ impl Status {
     }
 }
 
+/// What outlasts a restart. This is a stored format.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct MemberList {
+    pub cluster: String,
+    /// Names and origins.
+    pub members: Vec<(String, u64)>,
+    pub retired: Vec<u64>,
+}
+
 struct Member {
     status: Status,
     heard: Instant,
@@ -102,6 +111,23 @@ impl Members {
         }
         members
             .insert(status.origin, Member { status, heard: Instant::now(), logged_differences: differences });
+    }
+
+    pub(super) fn list(&self, cluster: &str) -> MemberList {
+        let name_and_origin = |member: &Member| (member.status.node.clone(), member.status.origin);
+        let mut members: Vec<_> = self.by_origin.lock().values().map(name_and_origin).collect();
+        members.sort();
+        MemberList { cluster: cluster.into(), members, retired: self.retired() }
+    }
+
+    /// A folder that was copied from a sibling has this node's own name in its list.
+    pub(super) fn restore(&self, list: MemberList, own_name: &str, ours: &BTreeMap<String, String>) {
+        let heard = Instant::now().checked_sub(SILENT_AFTER).unwrap_or_else(Instant::now);
+        for (node, origin) in list.members.into_iter().filter(|(node, _)| node != own_name) {
+            let status = Status { node, origin, databases: ours.clone(), ..Status::default() };
+            self.by_origin.lock().insert(origin, Member { status, heard, logged_differences: Vec::new() });
+        }
+        *self.retired.lock() = list.retired;
     }
 
     pub(super) fn lowest_origin(&self) -> Option<u64> {

@@ -7,9 +7,12 @@ use futures_util::future::join_all;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wforce_bus::{Bus, Rejected};
+use wforce_outbox::{Limits, Message, Priority};
 
 use super::members::{SILENT_AFTER, Status};
 use super::state::{Cluster, ClusterSlot};
+
+const MAX_POSTPONED: Limits = Limits { len: 50_000, bytes: 16 << 20 };
 
 pub(crate) trait Query: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {
     type Answer: Default + Serialize + DeserializeOwned + Send;
@@ -82,4 +85,33 @@ async fn ask<Q: Query>(
     let request = rmp_serde::to_vec_named(query).ok()?;
     let answer = bus.request(&topic(member.origin), &request, query.timeout()).await.ok()?;
     rmp_serde::from_slice(&answer).ok()
+}
+
+/// Leaves a query in the outbox for a node that has not answered it. False if there is no room.
+pub(crate) fn postpone<Q: Query>(cluster: &Cluster, node: &str, query: &Q) -> bool {
+    let Ok(request) = rmp_serde::to_vec_named(query) else { return false };
+    let message = Message::new(node.to_owned(), Priority::High, request.into());
+    cluster.postponed.push(message, MAX_POSTPONED).number.is_some()
+}
+
+/// Never returns.
+pub(super) async fn send_postponed<Q: Query>(cluster: Arc<Cluster>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        let members = cluster.members.all();
+        for (number, message) in cluster.postponed.iter() {
+            let member =
+                members.iter().filter(|(it, _)| it.node == message.name).min_by_key(|(_, silence)| *silence);
+            let is_done = match (member, rmp_serde::from_slice::<Q>(&message.body)) {
+                (Some((member, silence)), Ok(query)) => {
+                    ask(&cluster, member, *silence, &query).await.is_some()
+                }
+                // The node has been retired.
+                _ => true,
+            };
+            if is_done {
+                cluster.postponed.remove(number);
+            }
+        }
+    }
 }

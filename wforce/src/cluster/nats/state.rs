@@ -6,18 +6,19 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
-use bytes::Bytes;
 use prometheus::IntCounterVec;
 use tokio::sync::Notify;
-use wforce_bus::{Bus, Outbox, Rejected, random_id};
+use wforce_bus::{Bus, BusSettings, Publisher, Rejected, random_id};
 use wforce_engine::standard::StandardPolicy;
-use wforce_model::{Event, EventKind, Timestamp};
+use wforce_model::{EventKind, Timestamp};
+use wforce_outbox::{Message, Outbox, Queue};
 use wforce_replica::{Journal, Replica};
-use wforce_service::Key;
+use wforce_service::{Key, StateDir};
 use wforce_supervision::Throttle;
 use wforce_toolkit::{KeyRing, Membership};
 
 use super::members::{self, Members, SILENT_AFTER, Status};
+use super::members_file::MembersFile;
 use crate::settings::Settings;
 use crate::settings::budget::Budget;
 use crate::state::lists::Lists;
@@ -49,9 +50,12 @@ pub(crate) struct Cluster {
     pub(super) bus: OnceLock<Arc<Bus>>,
     pub replica: Arc<Replica>,
     pub(super) lists: Arc<Lists>,
-    pub(super) outbox: Outbox,
+    pub(super) publisher: Publisher,
+    /// Queries that a silent node must get when it is back. Each is named for its node.
+    pub(super) postponed: Arc<Queue>,
     pub(super) budget_bytes: AtomicU64,
     pub(super) members: Members,
+    pub(super) members_file: MembersFile,
     /// Each shared database's definition, as text.
     pub(super) definitions: ArcSwap<BTreeMap<String, String>>,
     /// To convert the snapshot of a sibling that has no account records yet.
@@ -81,6 +85,7 @@ impl Cluster {
         key: Key,
         budget: Budget,
         lists: Arc<Lists>,
+        outbox: &Outbox,
         rejected: IntCounterVec,
     ) -> Arc<Self> {
         let (origin, has_updates) = (random_id(), Arc::new(Notify::new()));
@@ -95,9 +100,11 @@ impl Cluster {
             bus: OnceLock::new(),
             replica: Replica::new(&membership.bus.cluster, journal.into()).into(),
             lists,
-            outbox: Outbox::new(origin, buffer_bytes),
+            publisher: Publisher::new(origin, outbox.queue("the bus"), buffer_bytes),
+            postponed: outbox.queue("silent nodes"),
             budget_bytes: (budget.0 as u64).into(),
             members: Members::default(),
+            members_file: MembersFile::default(),
             definitions: ArcSwap::default(),
             policy: ArcSwapOption::default(),
             counts_reading: Reading::default(),
@@ -162,9 +169,9 @@ impl Cluster {
             has_caught_up: self.has_caught_up(),
             standing: self.replica.standing(),
             lag: self.counts_reading.lag.load(Relaxed) + self.lists_reading.lag.load(Relaxed),
-            backlog_bytes: self.replica.journal.pending_bytes() + self.outbox.bytes(),
+            backlog_bytes: self.replica.journal.pending_bytes() + self.publisher.bytes(),
             dropped_updates: self.replica.journal.dropped(),
-            dropped_events: self.outbox.dropped(),
+            dropped_events: self.publisher.dropped(),
             lost_batches: self.lost.load(Relaxed),
             rejected_messages: Rejected::ALL
                 .iter()
@@ -174,6 +181,20 @@ impl Cluster {
             databases: (**self.definitions.load()).clone(),
             retired: self.members.retired(),
         }
+    }
+
+    /// Takes the members of the last run for silent ones, until they are heard.
+    pub(crate) fn load_members(&self, folder: Arc<StateDir>) -> std::io::Result<()> {
+        let BusSettings { cluster, node, .. } = &self.membership.bus;
+        if let Some(list) = self.members_file.load(folder, cluster)? {
+            self.members.restore(list, node, &self.definitions.load());
+        }
+        Ok(())
+    }
+
+    /// Does nothing unless they have changed. Blocks.
+    pub(crate) fn save_members(&self) {
+        self.members_file.save(self.members.list(&self.membership.bus.cluster));
     }
 
     /// False if no silent node has that name.
@@ -233,7 +254,7 @@ impl Cluster {
     pub(crate) async fn flush(&self) {
         let end = Instant::now() + FLUSH_LIMIT;
         let is_flushed = || {
-            self.replica.journal.pending_bytes() + self.outbox.bytes() == 0
+            self.replica.journal.pending_bytes() + self.publisher.bytes() == 0
                 && self.lists.unshared.is_settled()
         };
         while !is_flushed() && self.is_connected.load(Relaxed) && Instant::now() < end {
@@ -241,17 +262,17 @@ impl Cluster {
         }
         if !is_flushed() {
             tracing::warn!(
-                "stopping before the bus has everything; the state folder keeps updates and lists, but not events"
+                "stopping before the bus has everything; a state folder keeps it for the next start"
             );
         }
     }
 
     /// Never waits.
-    pub(crate) fn publish(&self, event: &Event<'_>, json: Bytes) {
+    pub(crate) fn publish(&self, kind: EventKind, event: Message) {
         // Every node sees an entry expire, but the bus should hear of it once.
-        let is_expiry = matches!(event.kind(), EventKind::ExpireBl | EventKind::ExpireWl);
+        let is_expiry = matches!(kind, EventKind::ExpireBl | EventKind::ExpireWl);
         if !is_expiry || self.speaks_for_all() {
-            self.outbox.push(event.subject(), event.kind(), event.status(), json);
+            self.publisher.push(event);
         }
     }
 }

@@ -22,7 +22,8 @@ pub(crate) fn start<Q: Query>(
             tokio::join!(
                 work_on_the_bus(&cluster, responder, delay),
                 bound_the_warmup(&cluster),
-                log_drops(&cluster)
+                log_drops(&cluster),
+                keep_members(&cluster)
             );
         });
     })
@@ -44,7 +45,8 @@ async fn work_on_the_bus<Q: Query>(cluster: &Arc<Cluster>, responder: Responder<
     spawn("members", heartbeat::exchange(cluster.clone(), bus.clone()));
     spawn("snapshots", donors::serve(cluster.clone(), bus.clone()));
     spawn("stream sizes", streams::follow_traffic(cluster.clone(), bus.clone()));
-    cluster.outbox.publish(&bus).await;
+    spawn("postponed queries", queries::send_postponed::<Q>(cluster.clone()));
+    cluster.publisher.run(&bus).await;
 }
 
 /// Catching up may take as long as it needs, while it gets anywhere.
@@ -62,6 +64,14 @@ async fn bound_the_warmup(cluster: &Cluster) {
         }
     }
     tracing::info!("caught up with the cluster {}", cluster.membership.bus.cluster);
+}
+
+async fn keep_members(cluster: &Arc<Cluster>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        let cluster = cluster.clone();
+        let _ = tokio::task::spawn_blocking(move || cluster.save_members()).await;
+    }
 }
 
 async fn log_drops(cluster: &Cluster) {

@@ -25,6 +25,10 @@ impl Particulars {
         Some(Self(buffer[..len].into()))
     }
 
+    pub(super) fn bytes(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn added_to<'a>(&self, bare: &Login<'a>) -> Option<Login<'a>> {
         let (protocol, device_id, pwhash, tls, single, lists): Fields =
             rmp_serde::from_slice(&self.0).ok()?;

@@ -54,6 +54,9 @@ pub(crate) struct Answer {
     pub actions: Vec<Action>,
     pub erased_notes: usize,
     pub erased_keys: usize,
+    pub erased_events: usize,
+    /// What an erasure has left undone.
+    pub failure: Option<String>,
     pub health: Report,
     pub history: Span,
 }

@@ -13,6 +13,8 @@ use super::particulars::Particulars;
 
 const BUCKETS: usize = 4096;
 const BUCKET_LEN: usize = 8;
+/// For a bucket's long logins and particulars. Past that, its oldest decisions lose theirs.
+const MAX_EXTRA_BYTES: usize = 1280;
 const MAX_LOGIN: usize = 96;
 const MAX_PROTOCOL: usize = 12;
 pub(super) const MAX_RULE: usize = 48;
@@ -29,6 +31,13 @@ struct Slot {
     long_login: Option<Box<str>>,
     /// Of a refusal.
     particulars: Option<Particulars>,
+}
+
+impl Slot {
+    fn extra_bytes(&self) -> usize {
+        self.long_login.as_deref().map_or(0, str::len)
+            + self.particulars.as_ref().map_or(0, Particulars::bytes)
+    }
 }
 
 /// Up to `N` bytes of text, and at most 255.
@@ -60,6 +69,25 @@ struct Bucket {
 }
 
 impl Bucket {
+    fn add(&mut self, slot: Slot) {
+        let has_extras = slot.extra_bytes() > 0;
+        match self.slots.get_mut(self.next) {
+            Some(oldest) => *oldest = slot,
+            None => self.slots.push(slot),
+        }
+        self.next = (self.next + 1) % BUCKET_LEN;
+        if has_extras {
+            let (newer, older) = self.slots.split_at_mut(self.next);
+            let mut bytes = 0;
+            for slot in older.iter_mut().chain(newer).rev() {
+                bytes += slot.extra_bytes();
+                if bytes > MAX_EXTRA_BYTES {
+                    (slot.long_login, slot.particulars) = (None, None);
+                }
+            }
+        }
+    }
+
     fn remove(&mut self, is_meant: impl Fn(&Slot) -> bool) -> usize {
         let removed = self.slots.extract_if(.., |slot| is_meant(slot)).count();
         if removed > 0 {
@@ -110,12 +138,7 @@ impl Recent {
             long_login: (MAX_LOGIN + 1..=Key::MAX_LEN).contains(&lt.login.len()).then(|| lt.login[..].into()),
             particulars: if status < 0 { Particulars::of(lt) } else { None },
         };
-        let Bucket { next, slots } = &mut *self.bucket(&login).lock();
-        match slots.get_mut(*next) {
-            Some(oldest) => *oldest = slot,
-            None => slots.push(slot),
-        }
-        *next = (*next + 1) % BUCKET_LEN;
+        self.bucket(&login).lock().add(slot);
     }
 
     pub(super) fn find(&self, login: Option<&str>, is_wanted: impl Fn(IpAddr) -> bool) -> Vec<Noted> {

@@ -1,6 +1,8 @@
 //! Findings about a node itself.
 
+use wforce_engine::standard::FailedStep;
 use wforce_lists::{ByColor, Color, List};
+use wforce_model::Timestamp;
 
 use super::report::Finding;
 use crate::settings::Settings;
@@ -8,6 +10,7 @@ use crate::state::feeds::FeedState;
 
 /// Further apart, two machines disagree about a good part of a short window.
 const MAX_SKEW_SECS: u64 = 30;
+const OVERLOAD_SHOWN_SECS: u64 = 3600;
 
 fn is_nearly_full(len: usize, max_len: usize) -> bool {
     len as f64 >= 0.9 * max_len as f64
@@ -62,12 +65,27 @@ pub(crate) fn of_shedding(losers: &[String]) -> Option<Finding> {
     (!losers.is_empty()).then(|| Finding::new("memory_short", "", problem, advice))
 }
 
+pub(crate) fn of_failed_step(FailedStep { name, cause, .. }: FailedStep) -> Finding {
+    let problem = format!("In the last hour, logins were decided without {name}, as it has failed: {cause}.");
+    Finding::new("hook_failing", &name, problem, "Correct it in the configuration, and reload.")
+}
+
+pub(crate) fn of_overload(last: Option<Timestamp>, now: Timestamp) -> Option<Finding> {
+    let problem = "In the last hour the node was overloaded, so some logins were decided without Lua.".into();
+    let advice =
+        "During a flood that is by design. Otherwise, look for a slow hook or look-up, or add cores.";
+    (now.secs() < last?.secs() + OVERLOAD_SHOWN_SECS).then(|| Finding::new("overloaded", "", problem, advice))
+}
+
 pub(crate) fn of_feed(FeedState { name, entries, failure, .. }: &FeedState) -> Option<Finding> {
     let effect =
         if *entries == 0 { "refuses nobody".into() } else { format!("keeps its {entries} old entries") };
     let problem = format!("The feed {name} is failing, and {effect}: {}.", failure.as_ref()?);
-    let advice = "Check that this machine can fetch the feed's URL, and that its publisher has not moved it.";
-    Some(Finding::new("feed_failing", name, problem, advice))
+    let advice = format!(
+        "Check that this machine can fetch the feed's URL, and that its publisher has not moved it. To take it at \
+         once, whatever its size, run wforce -e 'fetchFeed(\"{name}\")'."
+    );
+    Some(Finding::new("feed_failing", name, problem, &advice))
 }
 
 /// `ahead_secs` is how far the other's clock is ahead of this node's.

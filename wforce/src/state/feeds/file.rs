@@ -13,7 +13,11 @@ const HEADER: &str = "wforce feed 1\n";
 pub(super) struct Stored {
     /// A hash, as a URL may hold a key.
     pub source: u64,
+    /// Zero if these entries are not from that source.
     pub updated: u64,
+    /// After a failed answer: when to ask again, and what was wrong.
+    #[serde(default)]
+    pub retry: Option<(u64, String)>,
     pub entries: u64,
     pub ranges: Arc<Ranges>,
 }

@@ -156,7 +156,13 @@ pub(crate) async fn save_now(
     save: fn(&Store) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let Some(store) = store.cloned() else { return Ok(()) };
-    let saved = tokio::task::spawn_blocking(move || save(&store)).await.map_err(Failure::internal)?;
+    save_before_answering(move || save(&store)).await
+}
+
+pub(crate) async fn save_before_answering(
+    save: impl FnOnce() -> io::Result<()> + Send + 'static,
+) -> Result<(), Failure> {
+    let saved = tokio::task::spawn_blocking(save).await.map_err(Failure::internal)?;
     saved.map_err(|cause| {
         Failure::internal(format_args!("the change is in force, but not yet stored: {cause}"))
     })

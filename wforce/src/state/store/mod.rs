@@ -6,5 +6,5 @@ mod folder;
 mod lists_file;
 mod redis_lists;
 
-pub(crate) use folder::{Store, save_now};
+pub(crate) use folder::{Store, save_before_answering, save_now};
 pub(crate) use redis_lists::RedisLists;

@@ -1,14 +1,21 @@
 //! Who may call what.
 
+mod basic;
+mod lockout;
+
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::header::{HOST, ORIGIN};
 use axum::http::{HeaderMap, HeaderValue};
-use base64::Engine;
-use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use ipnet::IpNet;
 use subtle::ConstantTimeEq;
+
+pub use self::basic::{Credentials, Unreadable};
+pub(crate) use self::lockout::Lockout;
+
+/// Nobody guesses a password of this length, unless it was chosen very badly. Ours have 24 characters or more.
+const LONG_PASSWORD: usize = 20;
 
 const DEFAULT_ACL: [&str; 9] = [
     "127.0.0.0/8",
@@ -21,11 +28,6 @@ const DEFAULT_ACL: [&str; 9] = [
     "fc00::/7",
     "fe80::/10",
 ];
-
-const BASE64: GeneralPurpose = GeneralPurpose::new(
-    &base64::alphabet::STANDARD,
-    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
-);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -60,22 +62,47 @@ impl Role {
 pub struct Access {
     /// Each network, and false if it is an exception. The longest prefix wins.
     pub(crate) acl: Vec<(IpNet, bool)>,
-    /// An admin's, with any user name. Empty means none.
-    pub password: String,
-    pub(crate) users: BTreeMap<String, (String, Role)>,
+    /// The admin's, which work with any user name.
+    pub passwords: Vec<String>,
+    pub(crate) users: BTreeMap<String, (Vec<String>, Role)>,
     pub(crate) has_open_metrics: bool,
 }
 
 impl Default for Access {
     fn default() -> Self {
         let acl = DEFAULT_ACL.iter().filter_map(|network| Some((network.parse().ok()?, true))).collect();
-        Self { acl, password: String::new(), users: BTreeMap::new(), has_open_metrics: false }
+        Self { acl, passwords: Vec::new(), users: BTreeMap::new(), has_open_metrics: false }
+    }
+}
+
+/// Whose password a request has shown.
+#[derive(Clone, Copy)]
+pub(crate) struct User<'a> {
+    /// `None` for the admin's password.
+    api_user: Option<&'a str>,
+    pub role: Role,
+    pub has_long_password: bool,
+}
+
+impl<'a> User<'a> {
+    pub(crate) fn name(self) -> &'a str {
+        self.api_user.unwrap_or("admin")
+    }
+
+    /// Tells the admin's password from an API user called `admin`. No user's name has a colon.
+    pub(crate) fn id(self) -> &'a str {
+        self.api_user.unwrap_or(":admin")
     }
 }
 
 impl Access {
+    /// What this daemon's own tools send. Empty if there is none.
+    pub fn admin_password(&self) -> &str {
+        self.passwords.first().map_or("", String::as_str)
+    }
+
     pub(crate) fn has_password(&self) -> bool {
-        !self.password.is_empty() || !self.users.is_empty()
+        !self.passwords.is_empty() || !self.users.is_empty()
     }
 
     pub(crate) fn admits(&self, peer: IpAddr) -> bool {
@@ -83,37 +110,39 @@ impl Access {
         covering.max_by_key(|(network, _)| network.prefix_len()).is_some_and(|(_, included)| *included)
     }
 
-    pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Option<Role> {
-        let (credentials, colon) = credentials(headers)?;
-        let (name, password) = (&credentials[..colon], &credentials[colon + 1..]);
-        match str::from_utf8(name).ok().and_then(|name| self.users.get(name)) {
-            Some((expected, role)) if is_same_secret(password, expected) => Some(*role),
-            _ => is_same_secret(password, &self.password).then_some(Role::Admin),
-        }
+    pub(crate) fn authenticate(&self, headers: &HeaderMap) -> Option<User<'_>> {
+        let credentials = Credentials::of(headers).ok()??;
+        let is_among =
+            |passwords: &[String]| passwords.iter().any(|it| is_same_secret(credentials.password(), it));
+        let (api_user, role) =
+            match str::from_utf8(credentials.name()).ok().and_then(|name| self.users.get_key_value(name)) {
+                Some((name, (passwords, role))) if is_among(passwords) => (Some(name.as_str()), *role),
+                _ if is_among(&self.passwords) => (None, Role::Admin),
+                _ => return None,
+            };
+        Some(User { api_user, role, has_long_password: credentials.password().len() >= LONG_PASSWORD })
     }
 }
 
-/// Why a request is answered with 401.
+/// Why a request is turned away.
 #[derive(Clone, Copy)]
 pub(crate) enum Unauthorized {
     NotInAcl,
     NoPassword,
     WrongPassword,
+    LockedOut,
 }
 
 impl Unauthorized {
-    pub(crate) const ALL: [Self; 3] = [Self::NotInAcl, Self::NoPassword, Self::WrongPassword];
-
-    /// Of a request that did not authenticate.
-    pub(crate) fn of(headers: &HeaderMap) -> Self {
-        if headers.contains_key(AUTHORIZATION) { Self::WrongPassword } else { Self::NoPassword }
-    }
+    pub(crate) const ALL: [Self; 4] =
+        [Self::NotInAcl, Self::NoPassword, Self::WrongPassword, Self::LockedOut];
 
     pub(crate) fn label(self) -> &'static str {
         match self {
             Self::NotInAcl => "acl",
             Self::NoPassword => "no_password",
             Self::WrongPassword => "wrong_password",
+            Self::LockedOut => "locked_out",
         }
     }
 
@@ -122,6 +151,7 @@ impl Unauthorized {
             Self::NotInAcl => "the address is not in the ACL",
             Self::NoPassword => "the request has no API password",
             Self::WrongPassword => "the API password is wrong",
+            Self::LockedOut => "the address has tried too many API passwords",
         }
     }
 
@@ -129,23 +159,11 @@ impl Unauthorized {
         match self {
             Self::NotInAcl => "Source IP Address not in ACL",
             Self::NoPassword | Self::WrongPassword => "Unauthorized",
+            Self::LockedOut => {
+                "too many wrong passwords have come from this address; try again in 15 minutes"
+            }
         }
     }
-}
-
-/// `NAME:PASSWORD`, and where its colon is.
-fn credentials(headers: &HeaderMap) -> Option<(Vec<u8>, usize)> {
-    let (scheme, encoded) = headers.get(AUTHORIZATION)?.as_bytes().trim_ascii().split_at_checked(6)?;
-    let credentials =
-        BASE64.decode(encoded.trim_ascii()).ok().filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
-    let colon = credentials.iter().position(|byte| *byte == b':')?;
-    Some((credentials, colon))
-}
-
-pub(crate) fn user_name(headers: &HeaderMap) -> String {
-    credentials(headers)
-        .map(|(text, colon)| String::from_utf8_lossy(&text[..colon]).into())
-        .unwrap_or_default()
 }
 
 /// The time that this takes depends only on the length of `given`.

@@ -1,0 +1,222 @@
+//! The way of an attempt: its name and address, then the lists and holds, then the policy.
+
+mod answer;
+mod standard_policy;
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use wforce_lists::{ByColor, Color, List};
+use wforce_model::{Decision, Login, Timestamp};
+use wforce_script::mlua::FromLuaMulti;
+use wforce_script::{Error, Lease, Settings, Text, login_arguments};
+
+use self::answer::{Answer, decision_of, refusal_by_hold};
+use crate::listing;
+use crate::normal::normalize_login;
+use crate::rules::{Canonicalizer, Rules};
+use crate::standard::{ClassState, Locator, StandardPolicy};
+
+/// Tells a policy that its writes are dropped. Only the engine may set it.
+const DRY_RUN_ATTRIBUTE: &str = "desk_trial";
+
+/// Lends the engine a Lua state. How long that may take, and whether the state's writes count, is the caller's matter.
+pub trait Lender: Sync {
+    type Settings: Settings;
+
+    /// The state's deadline is `extra_time` later than usual.
+    fn lend(
+        &self,
+        now: Timestamp,
+        extra_time: Duration,
+    ) -> impl Future<Output = Result<Lease<'_, Self::Settings>, Error>> + Send;
+}
+
+pub struct Engine<'a, L> {
+    pub rules: &'a Rules,
+    pub lists: &'a ByColor<List>,
+    pub locator: &'a dyn Locator,
+    pub lua: L,
+    /// `allow` only finds out what it would answer. The states that `lua` lends must then drop their writes.
+    pub is_dry_run: bool,
+    /// Lua is asked only to canonicalize. What cannot be decided without it fails with [`Error::Overloaded`].
+    pub is_overloaded: bool,
+}
+
+pub struct Decided<'a> {
+    /// As it was counted, and fit to be logged and forwarded.
+    pub attempt: Login<'a>,
+    pub decision: Decision,
+    /// The list that decided, if the policy did not.
+    pub listed_in: Option<Color>,
+    /// Whether the standard policy knows the account to log in there.
+    pub is_familiar: bool,
+    /// The class by which the standard policy has judged it.
+    pub class: Option<ClassState>,
+}
+
+pub struct Reported<'a> {
+    /// As it was counted, and fit to be logged and forwarded.
+    pub attempt: Login<'a>,
+    /// The login took place even if the policy has failed on it.
+    pub counted: Result<(), Error>,
+}
+
+pub struct Ban {
+    /// Zero for none.
+    pub seconds: u32,
+    pub reason: String,
+}
+
+impl<L: Lender> Engine<'_, L> {
+    pub async fn allow<'t>(&self, mut attempt: Login<'t>) -> Result<Decided<'t>, Error> {
+        self.canonicalize_attempt(&mut attempt.login, attempt.t, self.rules.own_functions.allow).await?;
+        self.allow_canonical(attempt).await
+    }
+
+    /// For a login that has been canonicalized already. A policy's function need not give the same twice.
+    pub async fn allow_canonical<'t>(&self, mut attempt: Login<'t>) -> Result<Decided<'t>, Error> {
+        let untranslated = self.translate_address(&mut attempt);
+        attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
+        if self.is_dry_run {
+            attempt.attrs.single.push((DRY_RUN_ATTRIBUTE.into(), "1".into()));
+        }
+        let answer = match &self.rules.standard {
+            Some(policy) if !self.rules.own_functions.allow => {
+                let resolved = self.resolve(policy, &mut attempt).await?;
+                let answer = self.allow_standard(policy, &attempt, &resolved, untranslated).await?;
+                resolved.restore(&mut attempt);
+                answer
+            }
+            _ => self.allow_own(&attempt, untranslated).await?,
+        };
+        attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
+        attempt.drop_password_tag();
+        let Answer { decision, listed_in, is_familiar, class } = answer;
+        Ok(Decided { attempt, decision, listed_in, is_familiar, class })
+    }
+
+    /// By the function that the site has given to `setAllow`.
+    async fn allow_own(&self, attempt: &Login<'_>, untranslated: Option<IpAddr>) -> Result<Answer, Error> {
+        if let Some(listed) =
+            listing::find(self.rules, self.lists, attempt, untranslated, |_| [&*attempt.login])
+        {
+            return Ok(listed.into());
+        }
+        if let Some(policy) = &self.rules.standard
+            && let Some(hold) = policy.account(&attempt.login).account.hold_against(attempt.remote.into())
+        {
+            return Ok(refusal_by_hold(policy, hold).into());
+        }
+        if let Some(feed) = listing::find_feed(self.rules, attempt.remote) {
+            let ground: Option<Text> = match self.rules.own_functions.spare_from_feeds {
+                true => self.call("spare_from_feeds", attempt).await?,
+                false => None,
+            };
+            if !feed.spares(ground.as_ref().map(|Text(ground)| ground.as_str())) {
+                return Ok(listing::refusal_by_feed(self.rules, feed, attempt).into());
+            }
+        }
+        Ok(decision_of(self.call("allow", attempt).await?).into())
+    }
+
+    pub async fn report<'t>(&self, mut attempt: Login<'t>) -> Result<Reported<'t>, Error> {
+        self.canonicalize_attempt(&mut attempt.login, attempt.t, self.rules.own_functions.report).await?;
+        self.translate_address(&mut attempt);
+        attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
+        let counted = match &self.rules.standard {
+            Some(policy) if !self.rules.own_functions.report => {
+                let mut resolved = self.resolve(policy, &mut attempt).await?;
+                self.report_standard(policy, &attempt, &mut resolved.named).await;
+                resolved.restore(&mut attempt);
+                Ok(())
+            }
+            _ if self.is_overloaded => return Err(Error::Overloaded),
+            _ => self.call("report", &attempt).await,
+        };
+        attempt.drop_password_tag();
+        Ok(Reported { attempt, counted })
+    }
+
+    /// Removes the standard policy's own blacklistings of the attempt's address and pair.
+    pub async fn lift_ban(&self, policy: &StandardPolicy, attempt: &Login<'_>) -> Result<(), Error> {
+        let named = policy.account(&attempt.login);
+        let assessment = policy.assess(attempt, &named, None, &self.rules.exemptions, self.locator);
+        self.call_standard("lift_ban", &assessment, attempt).await
+    }
+
+    /// How long the policy would blacklist the address of a logged failure that it refuses. `None` if it does not say.
+    pub async fn ban(&self, attempt: &Login<'_>) -> Result<Option<Ban>, Error> {
+        let (seconds, reason): (Option<f64>, Option<Text>) = match &self.rules.standard {
+            Some(policy) if !self.rules.own_functions.ban => {
+                let named = policy.account_of_attempt(&attempt.login, attempt.remote);
+                let assessment = policy.assess(attempt, &named, None, &self.rules.exemptions, self.locator);
+                self.call_standard("ban", &assessment, attempt).await?
+            }
+            _ => self.call("ban", attempt).await?,
+        };
+        Ok(seconds
+            .map(|seconds| Ban { seconds: seconds.ceil() as u32, reason: reason.unwrap_or_default().0 }))
+    }
+
+    async fn call<R: FromLuaMulti>(&self, function: &str, attempt: &Login<'_>) -> Result<R, Error> {
+        self.lease(attempt.t, Duration::ZERO).await?.call(function, login_arguments(attempt)).await
+    }
+
+    async fn lease(&self, now: Timestamp, extra_time: Duration) -> Result<Lease<'_, L::Settings>, Error> {
+        if self.is_overloaded { Err(Error::Overloaded) } else { self.lua.lend(now, extra_time).await }
+    }
+
+    /// If the site's function fails, the standard policy goes by the login as it came.
+    async fn canonicalize_attempt(
+        &self,
+        login: &mut Cow<'_, str>,
+        now: Timestamp,
+        is_for_own_function: bool,
+    ) -> Result<(), Error> {
+        match (self.canonicalize(login, now).await, &self.rules.standard) {
+            (Err(error), Some(policy)) if !is_for_own_function => {
+                self.note_failure(policy, "setCanonicalize", &error, now);
+                Ok(())
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// Overload is no fault of the site's code, and a dry run leaves no trace.
+    fn note_failure(&self, policy: &StandardPolicy, step: &str, error: &Error, now: Timestamp) {
+        if !self.is_overloaded && !self.is_dry_run {
+            policy.failed_steps.note(step, error, now);
+        }
+    }
+
+    pub async fn canonicalize(&self, login: &mut Cow<'_, str>, now: Timestamp) -> Result<(), Error> {
+        match self.rules.canonicalizer {
+            Canonicalizer::LowerCase if login.bytes().any(|byte| byte.is_ascii_uppercase()) => {
+                login.to_mut().make_ascii_lowercase();
+            }
+            Canonicalizer::Normal => {
+                if let Cow::Owned(normal) = normalize_login(login) {
+                    *login = normal.into();
+                }
+            }
+            // Also under overload, since bans and holds go by the canonical name.
+            Canonicalizer::Function => {
+                let mut lua = self.lua.lend(now, Duration::ZERO).await?;
+                if let Some(Text(canonical)) = lua.call("canonicalize", &**login).await? {
+                    *login = canonical.into();
+                }
+            }
+            Canonicalizer::LowerCase | Canonicalizer::None => {}
+        }
+        Ok(())
+    }
+
+    /// Replaces an address behind NAT64 by the client's own, and returns what it replaced.
+    fn translate_address(&self, attempt: &mut Login<'_>) -> Option<IpAddr> {
+        let given = attempt.remote;
+        attempt.remote = self.rules.nat64.client(given);
+        (attempt.remote != given).then_some(given)
+    }
+}

@@ -1,0 +1,225 @@
+//! `allow` and `report` under the standard policy. Neither depends on Lua to get an answer.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use wforce_lists::Color;
+use wforce_model::text::Quoted;
+use wforce_model::{Decision, Login};
+use wforce_script::mlua::FromLuaMulti;
+use wforce_script::{Error, Record, Text, login_arguments};
+
+use super::answer::{Answer, Returned, decision_of, refusal_by_hold};
+use super::{Engine, Lender};
+use crate::listing;
+use crate::rules::FeedRule;
+use crate::standard::{Assessment, ClassState, Counted, Counts, Named, StandardPolicy};
+
+/// For the other rules, once a hook has used up the request's time. Dovecot waits 500 ms longer than that time.
+const SECOND_TRY: Duration = Duration::from_millis(250);
+/// What the doctor calls a failure outside the site's own steps.
+const RULES: &str = "the Lua code";
+
+/// An attempt's account under the standard policy.
+pub(super) struct Resolved {
+    pub named: Named,
+    /// The login as it came, canonicalized.
+    login: String,
+    /// In a master login, such as Dovecot's `ann*boss`, it is the master's password that is being tried.
+    is_master: bool,
+}
+
+impl Resolved {
+    /// The log, the desk and trackalert know an account by one name. A master login stays under the mailbox's.
+    pub(super) fn restore(self, attempt: &mut Login<'_>) {
+        attempt.login = if self.is_master { self.login } else { self.named.name }.into();
+    }
+}
+
+impl<L: Lender> Engine<'_, L> {
+    /// Puts the name of the account whose password is being tried in the attempt's `login`.
+    pub(super) async fn resolve(
+        &self,
+        policy: &StandardPolicy,
+        attempt: &mut Login<'_>,
+    ) -> Result<Resolved, Error> {
+        let mut master = attempt.attrs.get("master_user").filter(|name| !name.is_empty()).map(Cow::from);
+        if let Some(master) = &mut master {
+            self.canonicalize_attempt(master, attempt.t, false).await?;
+        }
+        let mut named = policy.account_of_attempt(master.as_ref().unwrap_or(&attempt.login), attempt.remote);
+        policy.complete(&mut named, attempt);
+        let is_master = master.is_some();
+        let login = std::mem::replace(&mut attempt.login, named.name.clone().into()).into_owned();
+        Ok(Resolved { named, login, is_master })
+    }
+
+    /// Fails only with `smart` off.
+    pub(super) async fn allow_standard(
+        &self,
+        policy: &StandardPolicy,
+        attempt: &Login<'_>,
+        Resolved { named, login, is_master }: &Resolved,
+        untranslated: Option<IpAddr>,
+    ) -> Result<Answer, Error> {
+        // Any of the account's names can ban it. A mailbox on the whitelist does not exempt guesses at a master.
+        let names = |color| {
+            let as_given =
+                Some(&**login).filter(|login| *login != named.name && (color == Color::Black || !is_master));
+            let aliases = named
+                .account
+                .aliases()
+                .chain(named.bare_name.as_deref())
+                .filter(move |_| color == Color::Black);
+            [&*named.name].into_iter().chain(as_given).chain(aliases)
+        };
+        let first = policy.first_request(attempt, named, false);
+        let assessment = policy.assess(attempt, named, first.as_ref(), &self.rules.exemptions, self.locator);
+        let mut answer = if let Some(listed) =
+            listing::find(self.rules, self.lists, attempt, untranslated, names)
+        {
+            listed.into()
+        } else if let Some(hold) = assessment.standing.hold {
+            refusal_by_hold(policy, hold).into()
+        } else if let Some(feed) = listing::find_feed(self.rules, attempt.remote)
+            && !Box::pin(self.is_spared(&assessment, attempt, feed)).await
+        {
+            listing::refusal_by_feed(self.rules, feed, attempt).into()
+        } else {
+            let blacklist = assessment.limits.checks_blacklist.then_some(&self.lists.black);
+            let listed = blacklist.and_then(|list| {
+                listing::find_in(self.rules, list, Color::Black, attempt, untranslated, names(Color::Black))
+            });
+            self.judge(&assessment, attempt, listed.as_ref()).await?
+        };
+        if answer.decision.status < 0 && !self.is_dry_run && assessment.follows_password_check() {
+            answer.decision.msg.clear();
+        }
+        answer.is_familiar = assessment.is_familiar();
+        Ok(answer)
+    }
+
+    /// `listed` is the blacklist's answer, if it is left to the rules.
+    async fn judge(
+        &self,
+        assessment: &Assessment<'_>,
+        attempt: &Login<'_>,
+        listed: Option<&Decision>,
+    ) -> Result<Answer, Error> {
+        let (counts, class) = (assessment.read_counts(), assessment.class_state());
+        let (mut decision, mut counted) = (Decision::default(), None);
+        if listed.is_some() || !assessment.is_routine(&counts, class.as_ref()) {
+            // Boxed, so that it does not enlarge the future of a routine login.
+            (decision, counted) =
+                match Box::pin(self.ask_rules(assessment, attempt, &counts, class.as_ref(), listed)).await {
+                    Ok(answer) => answer,
+                    Err(error) => {
+                        (assessment.decide_without_lua(&counts, class.as_ref(), listed).ok_or(error)?, None)
+                    }
+                };
+        } else if assessment.limits.is_test_mode {
+            decision.attrs.push(("test_mode".into(), "1".into()));
+        }
+        if !self.is_dry_run {
+            counted.inspect(|action| assessment.record_action(*action));
+            if decision.status < 0 {
+                assessment.record_refusal(class.is_some_and(|class| class.excess.is_some()));
+            } else {
+                assessment.record_check();
+            }
+        }
+        Ok(Answer { decision, class, ..Answer::default() })
+    }
+
+    /// Lua itself skips a step that raises an error. One that has to be stopped ends the whole call, so the rules then
+    /// run once more without it.
+    async fn ask_rules(
+        &self,
+        assessment: &Assessment<'_>,
+        attempt: &Login<'_>,
+        counts: &Counts<'_>,
+        class: Option<&ClassState>,
+        listed: Option<&Decision>,
+    ) -> Result<(Decision, Option<Counted>), Error> {
+        let mut skipped_step = None;
+        loop {
+            let is_second_try = skipped_step.is_some();
+            let extra_time = if is_second_try { SECOND_TRY } else { Duration::ZERO };
+            let mut lua = self.lease(attempt.t, extra_time).await?;
+            let mut input = assessment.rule_input(counts, class, listed);
+            input.skipped_step = skipped_step;
+            let arguments = ("allow", Record(input), login_arguments(attempt));
+            match lua.call::<(Option<Text>, Returned)>("standard", arguments).await {
+                Ok((action, returned)) => {
+                    let counted =
+                        action.map(
+                            |Text(action)| if action == "tarpit" { Counted::Tarpit } else { Counted::Reject },
+                        );
+                    return Ok((decision_of(returned), counted));
+                }
+                Err(error) => {
+                    skipped_step = lua.unfinished_step();
+                    self.note_failure(
+                        assessment.policy,
+                        skipped_step.as_deref().unwrap_or(RULES),
+                        &error,
+                        attempt.t,
+                    );
+                    if is_second_try || skipped_step.is_none() {
+                        return Err(error);
+                    }
+                }
+            }
+        }
+    }
+
+    async fn is_spared(&self, assessment: &Assessment<'_>, attempt: &Login<'_>, feed: &FeedRule) -> bool {
+        if self.rules.own_functions.spare_from_feeds {
+            match self.call::<Option<Text>>("spare_from_feeds", attempt).await {
+                Ok(ground) => return feed.spares(ground.as_ref().map(|Text(ground)| ground.as_str())),
+                Err(error) => self.note_failure(assessment.policy, "setSpareFromFeeds", &error, attempt.t),
+            }
+        }
+        if assessment.limits.is_test_mode && !self.is_dry_run {
+            let (login, remote) = (Quoted(&attempt.login), attempt.remote);
+            tracing::info!("Test mode: a feed holds the address: login={login} remote=\"{remote}\"");
+        }
+        feed.spares(assessment.ground_to_spare_from_feeds())
+    }
+
+    /// The attempt is counted whatever becomes of the site's hook.
+    pub(super) async fn report_standard(
+        &self,
+        policy: &StandardPolicy,
+        attempt: &Login<'_>,
+        named: &mut Named,
+    ) {
+        let first = policy.first_request(attempt, named, true);
+        policy.end_session(attempt, named, first.as_ref());
+        let mut assessment =
+            policy.assess(attempt, named, first.as_ref(), &self.rules.exemptions, self.locator);
+        if assessment.limits.has_report_hook
+            && let Err(error) = Box::pin(self.call_standard::<()>("report", &assessment, attempt)).await
+        {
+            self.note_failure(policy, "report_prefunc", &error, attempt.t);
+        }
+        if assessment.record_report(self.locator)
+            && let Err(error) = Box::pin(self.call_standard::<()>("lift_ban", &assessment, attempt)).await
+        {
+            self.note_failure(policy, RULES, &error, attempt.t);
+        }
+    }
+
+    pub(super) async fn call_standard<R: FromLuaMulti>(
+        &self,
+        function: &str,
+        assessment: &Assessment<'_>,
+        attempt: &Login<'_>,
+    ) -> Result<R, Error> {
+        let counts = assessment.read_counts();
+        let input = Record(assessment.rule_input(&counts, None, None));
+        let mut lua = self.lease(attempt.t, Duration::ZERO).await?;
+        lua.call("standard", (function, input, login_arguments(attempt))).await
+    }
+}

@@ -1,0 +1,107 @@
+//! Decides an attempt when Lua cannot: under overload, or after the rules have failed.
+//!
+//! It refuses where the rules of `smart` would, at the thresholds that they have declared. It gives no delay and no
+//! second chance, and blacklists nobody.
+
+use wforce_accounts::Mechanism;
+use wforce_model::Decision;
+
+use super::assessment::{Assessment, Counts};
+use super::classes::ClassState;
+use super::counts::Count;
+use super::limits::{Ceiling, RuleName};
+
+fn attrs(pairs: &[(&str, &str)]) -> Vec<(String, String)> {
+    pairs.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect()
+}
+
+impl Assessment<'_> {
+    /// `None` if `smart` is off and no list decides. `listed` is the blacklist's answer, if it is left to the rules.
+    pub(crate) fn decide_without_lua(
+        &self,
+        counts: &Counts<'_>,
+        class: Option<&ClassState>,
+        listed: Option<&Decision>,
+    ) -> Option<Decision> {
+        let mut decision = if self.limits.is_test_mode {
+            Decision { attrs: attrs(&[("test_mode", "1")]), ..Decision::default() }
+        } else if let Some(key) = self.whitelisted {
+            let attrs = attrs(&[("whitelisted", "1"), ("key", key)]);
+            Decision { log: "whitelisted".into(), attrs, ..Decision::default() }
+        } else if let Some(listed) = listed {
+            listed.clone()
+        } else if !self.limits.is_smart {
+            return None;
+        } else if self.is_proxy_request_of_an_owner() {
+            Decision::default()
+        } else {
+            self.refusal_by_count(counts).or_else(|| self.refusal_by_class(class?)).unwrap_or_default()
+        };
+        decision.attrs.push(("without_lua".into(), "1".into()));
+        Some(decision)
+    }
+
+    /// Such a request names nobody, and owners log in from its address.
+    pub(super) fn is_proxy_request_of_an_owner(&self) -> bool {
+        self.limits.is_smart
+            && self.is_from_proxy()
+            && self.login.login.is_empty()
+            && self.policy.records().accounts_at(self.attempt.address) > 0
+    }
+
+    /// Whether the count says anything about this attempt.
+    fn is_judged_by(&self, count: Count) -> bool {
+        let (standing, mechanism) = (&self.standing, self.attempt.mechanism);
+        match count {
+            Count::Guesses => true,
+            Count::Stats(_) => !self.is_pardoned() && !standing.counts.has_failed_here,
+            _ if self.is_from_proxy() => false,
+            Count::ExpiredTokens => mechanism == Mechanism::Token,
+            Count::Repeats | Count::RepeatsInHour | Count::RepeatsInTenMinutes => {
+                standing.counts.has_failed && mechanism != Mechanism::Plain
+            }
+            Count::OpenChecks | Count::OpenChecksInNetwork | Count::OpenChecksInClass => {
+                !standing.is_being_checked
+            }
+        }
+    }
+
+    fn refusal_by_count(&self, counts: &Counts<'_>) -> Option<Decision> {
+        let fallback = &self.limits.fallback;
+        let ceilings = if self.is_familiar() { &fallback.for_familiar } else { &fallback.for_strangers };
+        let is_exceeded = |ceiling: &&Ceiling| {
+            let growth = ceiling.per_account * f64::from(self.accounts_sharing(ceiling.count));
+            f64::from(counts.of(ceiling.count)) > ceiling.threshold + growth.floor()
+                && self.is_judged_by(ceiling.count)
+        };
+        ceilings.iter().find(is_exceeded).map(|ceiling| self.refusal(&ceiling.rule))
+    }
+
+    fn refusal_by_class(&self, class: &ClassState) -> Option<Decision> {
+        let fallback = &self.limits.fallback;
+        let is_only_flagged = fallback
+            .flag_protocols
+            .split(' ')
+            .any(|it| !it.is_empty() && it.eq_ignore_ascii_case(&self.login.protocol));
+        if class.excess.is_none() || is_only_flagged || self.is_from_proxy() {
+            return None;
+        }
+        let mut decision = self.refusal(fallback.class_rule.as_ref()?);
+        decision.attrs.extend(attrs(&[("class", class.name), ("suspiciousLogin", "1")]));
+        Some(decision)
+    }
+
+    fn refusal(&self, rule: &RuleName) -> Decision {
+        let (status, msg, action) = match self.is_gray {
+            true => (self.limits.fallback.graylist_secs.ceil() as i32, String::new(), "tarpit"),
+            false => (-1, self.policy.site.refusal.clone(), "reject"),
+        };
+        let attrs = attrs(&[
+            ("action", action),
+            ("key", &rule.key),
+            ("policy", &rule.text),
+            ("policy_code", &rule.code),
+        ]);
+        Decision { status, msg, log: rule.text.clone(), attrs }
+    }
+}
