@@ -11,12 +11,23 @@ groups:
       - alert: WforcePolicyFailing
         expr: increase(wforce_policy_errors_total[5m]) + increase(wforce_policy_deadlines_total[5m]) > 0
         labels: { severity: critical }
-        annotations: { summary: "The policy has failed or run out of time. The node's log has the cause." }
+        annotations: { summary: "Lua code has failed or run out of time, and was skipped. The log has the cause." }
 
       - alert: WforceOverloaded
         expr: sum by (instance) (increase(wforce_requests_shed_total[5m])) > 0
         labels: { severity: critical }
         annotations: { summary: "The node has turned requests away." }
+
+      - alert: WforceDecidingWithoutLua
+        expr: sum by (instance) (increase(wforce_requests_overloaded_total[5m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "The node is overloaded, and has skipped hooks, look-ups and second chances." }
+
+      - alert: WforceOverItsMemoryBudget
+        expr: process_resident_memory_bytes{job="wforce"} > 1.25 * wforce_memory_budget_bytes
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "The node takes more memory than its budget. By default, its limit is twice that." }
 
       - alert: WforceWrongApiPassword
         expr: increase(wforce_http_unauthorized_total{cause="wrong_password"}[5m]) > 10

@@ -96,7 +96,9 @@ impl Feed {
             EventKind::named(event.kind).is_some_and(|kind| self.filter.wants(kind, event.status))
         });
         let deliveries = wanted.map(|(place, event)| {
-            let id = format!("{:016x}-{:x}-{:x}-{place:x}", batch.origin, batch.partition, batch.seq);
+            let by_place =
+                || format!("{:016x}-{:x}-{:x}-{place:x}", batch.origin, batch.partition, batch.seq);
+            let id = event.id.map_or_else(by_place, String::from);
             self.deliver(Delivery {
                 event: event.kind.to_owned(),
                 id,

@@ -46,6 +46,8 @@ impl Seen<'_> {
     /// The same by whichever road, and however often, the report comes.
     fn mark(&self) -> Mark {
         let Login { login, remote, pwhash, device_id, protocol, session_id, t, .. } = self.lt;
+        // The search history and the file of waiting reports have no other hashes.
+        let pwhash = if self.lt.has_wrong_password() { pwhash } else { &"".into() };
         let mut hash = Xxh3::new();
         for part in [login, &address::to_text(*remote).into(), pwhash, device_id, protocol, session_id] {
             hash.update(part.as_bytes());

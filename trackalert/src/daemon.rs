@@ -69,10 +69,8 @@ impl Trackalert {
     }
 
     fn start_spool(&self, folder: Arc<StateDir>) -> io::Result<()> {
-        let take = |line: &[u8]| {
-            read_report(line, Timestamp::now())
-                .is_ok_and(|report| self.intake.offer(report, 0, None).is_some())
-        };
+        let take =
+            |line: &[u8]| read_report(line, Timestamp::now()).map(|it| self.intake.restore(it)).is_ok();
         self.intake.spool.open(folder.clone(), take)?;
         self.service.spawn_on_own_thread("waiting reports", self.intake.spool.clone().keep_saving(folder))
     }
@@ -192,7 +190,7 @@ impl Daemon for Trackalert {
         if let Some(folder) = &folder {
             self.start_spool(folder.clone())?;
         }
-        self.toolkit.outbox_file.start(folder.clone())?;
+        self.toolkit.outbox_file.start(folder.clone(), false)?;
         self.intake.start_lanes(settings.report_threads.unwrap_or(REPORT_THREADS), &context, &describer)?;
         self.start_tracker(&context, &describer)?;
         self.service.spawn("schedules", timers::run(context.clone()));

@@ -194,21 +194,22 @@ impl Desk {
     }
 }
 
-/// Keeps out the reports and actions up to now that are still on their way.
-async fn note_erasure(stores: &Stores, settings: &Tracking, login: &str) -> Result<()> {
+/// Keeps out the reports and actions up to `at` that are still on their way.
+async fn note_erasure(stores: &Stores, settings: &Tracking, login: &str, at: f64) -> Result<()> {
     let name = erasure_name(&account_name(login));
     until_no_conflict(stores, || async {
         let now = Timestamp::now();
         let mut erasure = stores.store.account(&name, now.secs()).await?.unwrap_or_default();
-        (erasure.erased, erasure.expires) = (Some(now.secs_f64()), now.secs() + ERASURE_KEPT_SECS);
+        erasure.erased = Some(erasure.erased.map_or(at, |earlier| earlier.max(at)));
+        erasure.expires = now.secs() + ERASURE_KEPT_SECS;
         stores.store.commit(changed(&name, Some(erasure)).into(), settings, now.secs()).await
     })
     .await
 }
 
 /// The history before the store, so that the account cannot be rebuilt from it.
-pub(crate) async fn erase(stores: &Stores, settings: &Tracking, login: &str) -> Result<Removed> {
-    note_erasure(stores, settings, login).await?;
+pub(crate) async fn erase(stores: &Stores, settings: &Tracking, login: &str, at: f64) -> Result<Removed> {
+    note_erasure(stores, settings, login, at).await?;
     let documents = match &stores.history {
         Some(history) => Some(("search_documents", history.erase(login).await?)),
         None => None,

@@ -39,7 +39,7 @@ pub(crate) fn read_report(json: &[u8], now: Timestamp) -> Result<Login<'static>,
 
 pub(crate) struct Job {
     pub lt: Login<'static>,
-    _room: OwnedSemaphorePermit,
+    _room: Option<OwnedSemaphorePermit>,
     /// Whoever holds the receiver learns that all its reports are finished when the last of these is dropped.
     _ticket: Option<mpsc::Sender<()>>,
     /// `None` for a report from the bus, which keeps it until it is finished.
@@ -88,17 +88,18 @@ impl Intake {
     }
 
     /// Returns the report's number in the spool, or `None` if there is no room.
-    pub(crate) fn offer(
-        &self,
-        lt: Login<'static>,
-        bytes: usize,
-        ticket: Option<mpsc::Sender<()>>,
-    ) -> Option<u64> {
+    pub(crate) fn offer(&self, lt: Login<'static>, bytes: usize, ticket: mpsc::Sender<()>) -> Option<u64> {
         let room = self.room.clone().try_acquire_many_owned(Self::kib(bytes)).ok()?;
         let line = self.spool.add(&lt);
         let number = line.number;
-        self.push(lt, room, ticket, Some(line));
+        self.push(lt, Some(room), Some(ticket), Some(line));
         Some(number)
+    }
+
+    /// For a report that the last run has accepted. It takes no room, so that none is lost.
+    pub(crate) fn restore(&self, lt: Login<'static>) {
+        let line = self.spool.add(&lt);
+        self.push(lt, None, None, Some(line));
     }
 
     pub(crate) async fn push_when_there_is_room(
@@ -108,13 +109,13 @@ impl Intake {
         ticket: &mpsc::Sender<()>,
     ) {
         let room = self.room.clone().acquire_many_owned(Self::kib(bytes)).await.expect("it is never closed");
-        self.push(lt, room, Some(ticket.clone()), None);
+        self.push(lt, Some(room), Some(ticket.clone()), None);
     }
 
     fn push(
         &self,
         lt: Login<'static>,
-        room: OwnedSemaphorePermit,
+        room: Option<OwnedSemaphorePermit>,
         ticket: Option<mpsc::Sender<()>>,
         line: Option<Line>,
     ) {

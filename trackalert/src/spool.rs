@@ -28,18 +28,19 @@ struct Lines {
     finished: usize,
 }
 
-#[derive(Default)]
-struct File {
-    /// Zero if nothing can be appended to it.
+/// The file as we have left it.
+struct Written {
     len: u64,
-    rewritten: Option<Instant>,
+    /// When it was last written afresh.
+    since: Instant,
 }
 
 #[derive(Default)]
 pub(crate) struct Spool {
     folder: OnceLock<Arc<StateDir>>,
     lines: Mutex<Lines>,
-    file: Mutex<File>,
+    /// `None` if there is none to append to.
+    file: Mutex<Option<Written>>,
     added: Notify,
     /// The number up to which all lines are on disk or finished.
     saved: watch::Sender<u64>,
@@ -81,7 +82,9 @@ impl Spool {
     }
 
     pub(crate) fn add(self: &Arc<Self>, report: &Login<'_>) -> Line {
-        let mut json = Event::Report(report).to_json();
+        // A hash of a right password helps to find it.
+        let pwhash = if report.has_wrong_password() { report.pwhash.clone() } else { "".into() };
+        let mut json = Event::Report(&Login { pwhash, ..report.clone() }).to_json();
         json.push(b'\n');
         let mut lines = self.lines.lock();
         lines.last_number += 1;
@@ -100,40 +103,72 @@ impl Spool {
     pub(crate) async fn keep_saving(self: Arc<Self>, folder: Arc<StateDir>) {
         let outage = Outage::of("saving the waiting reports");
         loop {
-            outage.note(&self.save(&folder, false));
+            outage.note(&self.save(&folder));
             let _ = tokio::time::timeout(BETWEEN_REWRITES, self.added.notified()).await;
         }
     }
 
-    fn save(&self, folder: &StateDir, is_last: bool) -> io::Result<()> {
-        let (mut file, mut lines) = (self.file.lock(), self.lines.lock());
-        let is_due = file.rewritten.is_none_or(|time| time.elapsed() >= BETWEEN_REWRITES);
-        let is_afresh = file.len == 0 || is_last || is_due && lines.finished > lines.unfinished.len() / 2;
-        let first = if is_afresh { 0 } else { *self.saved.borrow() + 1 };
-        let wanted: Vec<_> = lines.unfinished.range(first..).map(|(_, line)| line.clone()).collect();
-        let last_number = lines.last_number;
-        if is_afresh {
-            (lines.finished, file.rewritten) = (0, Some(Instant::now()));
-        }
-        drop(lines);
+    fn is_mostly_finished(&self) -> bool {
+        let lines = self.lines.lock();
+        lines.finished > lines.unfinished.len()
+    }
 
-        let len = std::mem::take(&mut file.len);
-        file.len = match (is_afresh, wanted.is_empty()) {
-            (true, true) => folder.remove(FILE).map(|()| 0)?,
-            (true, false) => folder.replace(FILE, |out| {
+    fn save(&self, folder: &StateDir) -> io::Result<()> {
+        let mut file = self.file.lock();
+        let is_still_good =
+            |written: &Written| written.since.elapsed() < BETWEEN_REWRITES || !self.is_mostly_finished();
+        *file = match file.take().filter(is_still_good) {
+            Some(written) => Some(self.append(folder, written)?),
+            None => self.rewrite(folder)?,
+        };
+        Ok(())
+    }
+
+    /// The unfinished lines after this one, and the number that they reach up to.
+    fn lines_after(&self, number: u64) -> (Vec<Arc<[u8]>>, u64) {
+        let lines = self.lines.lock();
+        (lines.unfinished.range(number + 1..).map(|(_, line)| line.clone()).collect(), lines.last_number)
+    }
+
+    fn append(&self, folder: &StateDir, mut written: Written) -> io::Result<Written> {
+        let (lines, last_number) = self.lines_after(*self.saved.borrow());
+        if !lines.is_empty() {
+            written.len = folder.append(FILE, written.len, &lines.concat())?;
+        }
+        self.saved.send_replace(last_number);
+        Ok(written)
+    }
+
+    /// With no unfinished reports, it removes the file.
+    fn rewrite(&self, folder: &StateDir) -> io::Result<Option<Written>> {
+        self.lines.lock().finished = 0;
+        let (lines, last_number) = self.lines_after(0);
+        let written = if lines.is_empty() {
+            folder.remove(FILE)?;
+            None
+        } else {
+            let len = folder.replace(FILE, |out| {
                 writeln!(out, "{HEADER}")?;
-                wanted.iter().try_for_each(|line| out.write_all(line))
-            })?,
-            (false, true) => len,
-            (false, false) => folder.append(FILE, len, &wanted.concat())?,
+                lines.iter().try_for_each(|line| out.write_all(line))
+            })?;
+            Some(Written { len, since: Instant::now() })
         };
         self.saved.send_replace(last_number);
+        Ok(written)
+    }
+
+    /// Without a state folder there is nothing to do. Blocks.
+    pub(crate) fn rewrite_now(&self) -> io::Result<()> {
+        let Some(folder) = self.folder.get() else { return Ok(()) };
+        let mut file = self.file.lock();
+        *file = None;
+        *file = self.rewrite(folder)?;
         Ok(())
     }
 
     /// An error says how many reports may be lost.
     pub(crate) fn save_at_stop(&self) -> io::Result<()> {
-        let saved = self.folder.get().map(|folder| self.save(folder, true));
+        let saved = self.folder.get().map(|_| self.rewrite_now());
         let count = self.lines.lock().unfinished.len();
         let cause = match saved {
             _ if count == 0 => return Ok(()),

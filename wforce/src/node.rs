@@ -8,6 +8,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::response::Response;
 use prometheus::IntCounter;
+use wforce_engine::Canonicalizer;
 use wforce_model::{Attrs, Timestamp};
 use wforce_script::Source;
 use wforce_service::{BuiltIn, Commands, Daemon, Failure, Identity, LoginCommand, Service, StateDir};
@@ -253,7 +254,7 @@ impl Daemon for Node {
 
     async fn start(self: &Arc<Self>, settings: &Settings, state: Option<Arc<StateDir>>) -> io::Result<()> {
         self.prepare_cluster(settings);
-        self.toolkit.outbox_file.start(state.clone())?;
+        self.toolkit.outbox_file.start(state.clone(), self.cluster.get().is_some())?;
         if let Some(folder) = state {
             self.load_state(folder, settings)?;
         }
@@ -264,6 +265,11 @@ impl Daemon for Node {
         if let Some(cluster) = self.cluster.get() {
             let delay = if self.siblings.has_peers() { HEAD_START } else { Duration::ZERO };
             nats::start(cluster.clone(), self.responder(), delay)?;
+            let (cluster, outbox) = (cluster.clone(), self.toolkit.outbox.clone());
+            self.service.spawn("resuming the outbox", async move {
+                nats::wait_for_postponed_queries(&cluster).await;
+                outbox.resume();
+            });
         }
         Ok(())
     }
@@ -287,6 +293,10 @@ impl Daemon for Node {
         let (outbox_saved, ..) =
             tokio::join!(self.toolkit.stop(), self.redis.stop(), self.siblings.mesh.drain());
         saved.and(outbox_saved)
+    }
+
+    fn needs_second_pool(settings: &Settings) -> bool {
+        settings.rules.canonicalizer == Canonicalizer::Function
     }
 
     fn is_ready(&self) -> bool {

@@ -12,11 +12,14 @@ pub struct BusEvent<'a> {
     pub kind: &'a str,
     /// Of an `allow`; otherwise zero.
     pub status: i32,
+    /// Stays the same if a restarted node publishes it again. Without it, the event's place in its batch names it.
+    #[serde(default, borrow, skip_serializing_if = "Option::is_none")]
+    pub id: Option<&'a str>,
     #[serde(with = "serde_bytes")]
     pub json: &'a [u8],
 }
 
-/// One message. Origin, partition, sequence number and place in `events` name an event for good.
+/// One message. Origin, partition and sequence number name it for good.
 #[derive(Serialize, Deserialize)]
 pub struct EventBatch<'a> {
     pub origin: u64,

@@ -14,7 +14,7 @@ use crate::{Bus, BusEvent, EventBatch, PARTITIONS, Stream};
 /// Events gather this long, so that a busy node sends few messages.
 const GATHER: Duration = Duration::from_millis(100);
 /// An event's share of a batch, beyond its JSON.
-const EVENT_OVERHEAD: usize = 64;
+const EVENT_OVERHEAD: usize = 96;
 
 /// Events of one partition, each with its number in the queue.
 type Batch = Vec<(u64, Message)>;
@@ -59,7 +59,7 @@ impl Publisher {
 
     /// Never waits. Events about one subject keep their order.
     pub fn push(&self, event: Message) {
-        self.note_drop(self.queue.push(event, self.limits).dropped, "the buffer is full");
+        self.note_drop(self.queue.push(event.with_new_id(), self.limits).dropped, "the buffer is full");
     }
 
     /// Never returns.
@@ -69,6 +69,7 @@ impl Publisher {
             while self.queue.is_empty() {
                 self.queue.arrived.notified().await;
             }
+            self.queue.wait_while_paused().await;
             let (batches, is_all) = self.oldest(bus.max_content() - EVENT_OVERHEAD);
             let batches = batches.into_iter().enumerate();
             join_all(batches.map(|(partition, batch)| self.publish(bus, partition, batch))).await;
@@ -111,6 +112,7 @@ impl Publisher {
             let events = batch.iter().map(|(_, event)| BusEvent {
                 kind: &event.name,
                 status: event.status,
+                id: Some(&event.id),
                 json: &event.body,
             });
             let content = EventBatch { origin: self.origin, partition, seq, events: events.collect() };

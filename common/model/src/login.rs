@@ -47,6 +47,16 @@ impl<'a> Login<'a> {
         })
     }
 
+    /// Whether this reports a password that is known to be wrong.
+    pub fn has_wrong_password(&self) -> bool {
+        Self::is_wrong_password(self.success, self.policy_reject, &self.fail_type)
+    }
+
+    /// With any other `fail_type`, such as `expired`, the password may have been right.
+    pub fn is_wrong_password(success: bool, policy_reject: bool, fail_type: &str) -> bool {
+        !success && !policy_reject && matches!(fail_type, "" | "credentials" | "account")
+    }
+
     /// Removes `attrs.pwtag`. It narrows a search for the password, so only the policy may see it.
     pub fn drop_password_tag(&mut self) {
         self.attrs.remove("pwtag");

@@ -28,15 +28,20 @@ impl Outbox {
         Ok(())
     }
 
-    /// Adds the messages up to the first damage.
-    pub fn read_messages(&self, mut input: impl BufRead) -> io::Result<()> {
+    /// Adds the messages up to the first damage. With `pauses`, a queue that gets a personal one delivers nothing
+    /// until [`Outbox::resume`], so that an erasure which we have missed can reach it first.
+    pub fn read_messages(&self, mut input: impl BufRead, pauses: bool) -> io::Result<()> {
         while !input.fill_buf()?.is_empty() {
             let (checksum, record): (u32, Bytes) = rmp_serde::from_read(&mut input).map_err(damage)?;
             if checksum != crc32fast::hash(&record) {
                 return Err(damage("a checksum is wrong"));
             }
             let (receiver, message): (String, Message) = rmp_serde::from_slice(&record).map_err(damage)?;
-            self.queue(&receiver).push(message, Limits::NONE);
+            let queue = self.queue(&receiver);
+            if pauses && message.is_personal {
+                queue.is_paused.send_replace(true);
+            }
+            queue.push(message, Limits::NONE);
         }
         Ok(())
     }
@@ -56,7 +61,7 @@ mod tests {
         outbox.write_messages(&mut bytes).unwrap();
         let read = |bytes: &[u8]| {
             let outbox = Outbox::default();
-            let is_whole = outbox.read_messages(bytes).is_ok();
+            let is_whole = outbox.read_messages(bytes, false).is_ok();
             (is_whole, Vec::from_iter(outbox.queue("hook").iter().map(|(_, message)| message)))
         };
         assert_eq!(read(&bytes), (true, messages.to_vec()));

@@ -1,10 +1,12 @@
 //! One message, and how much it matters.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use wforce_model::{Event, EventKind, Timestamp};
+use wforce_model::{Event, Timestamp};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// A message's share of our memory, beyond its body.
@@ -25,9 +27,9 @@ pub enum Priority {
 /// This is a stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Message {
-    /// Tells the receiver what the body is.
+    /// What the body is: an event's or a command's name. Where silent nodes share a queue, it is the node's.
     pub name: Cow<'static, str>,
-    /// By this a webhook's receiver knows a repeat. Empty for others.
+    /// By this a receiver knows an event that comes again, as after a crash. Empty for a command.
     pub id: String,
     /// Of an `allow`; otherwise zero.
     pub status: i32,
@@ -47,8 +49,19 @@ impl Message {
         Self { name, id: String::new(), status: 0, subject: 0, is_personal: false, priority, queued, body }
     }
 
+    pub fn with_new_id(self) -> Self {
+        static PROCESS: LazyLock<u64> =
+            LazyLock::new(|| getrandom::u64().unwrap_or_else(|_| Timestamp::now().0));
+        static COUNTER: AtomicU64 = AtomicU64::new(0);
+        Self { id: format!("{:016x}-{:x}", *PROCESS, COUNTER.fetch_add(1, Relaxed)), ..self }
+    }
+
+    pub fn about(self, login: &str) -> Self {
+        Self { subject: subject_of(login), ..self }
+    }
+
     pub fn about_person(self, login: &str) -> Self {
-        Self { subject: subject_of(login), is_personal: true, ..self }
+        Self { is_personal: true, ..self.about(login) }
     }
 
     pub fn of_event(event: &Event<'_>) -> Self {
@@ -58,16 +71,12 @@ impl Message {
             Event::List(..) => Priority::Normal,
             Event::Reset(_) | Event::Account(..) | Event::Notice(_) => Priority::High,
         };
-        let kind = event.kind();
         Self {
             status: event.status(),
             subject: subject_of(event.subject()),
             // The receivers of a list's changes need them all, and an erasure makes some itself.
-            is_personal: matches!(
-                kind,
-                EventKind::Report | EventKind::Allow | EventKind::Hold | EventKind::Release
-            ),
-            ..Self::new(kind.name(), priority, event.to_json().into_boxed_slice().into())
+            is_personal: !matches!(event, Event::List(..) | Event::Notice(_)),
+            ..Self::new(event.kind().name(), priority, event.to_json().into_boxed_slice().into())
         }
     }
 

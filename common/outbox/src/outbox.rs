@@ -35,6 +35,11 @@ impl Outbox {
         self.len() == 0
     }
 
+    /// Ends the pause that [`Outbox::read_messages`] may have begun.
+    pub fn resume(&self) {
+        self.queues.lock().values().for_each(|queue| _ = queue.is_paused.send_replace(false));
+    }
+
     /// Whether anything has come or gone since the last call.
     pub fn take_has_changed(&self) -> bool {
         self.queues.lock().values().filter(|queue| queue.take_has_changed()).count() > 0
@@ -44,23 +49,16 @@ impl Outbox {
     pub fn erase<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> usize {
         let subjects: HashSet<u64> = names.into_iter().map(subject_of).collect();
         let is_theirs = |message: &Message| message.is_personal && subjects.contains(&message.subject);
-        let erase_from = |queue: &Queue| {
-            queue
-                .iter()
-                .filter(|(_, message)| is_theirs(message))
-                .map(|(number, _)| queue.remove(number))
-                .count()
-        };
+        let erase_from =
+            |queue: &Queue| queue.remove_all(queue.iter().filter(|(_, message)| is_theirs(message)));
         self.queues().iter().map(|(_, queue)| erase_from(queue)).sum()
     }
 
     /// Gives up the messages that have waited for a week. Returns how many each receiver has lost.
     pub fn expire(&self, now: Timestamp) -> Vec<(String, usize)> {
         self.queues.lock().retain(|_, queue| Arc::strong_count(queue) > 1 || !queue.is_empty());
-        let expire_in = |queue: &Queue| {
-            let old = queue.iter().take_while(|(_, message)| message.queued + KEPT_SECS < now.secs());
-            old.map(|(number, _)| queue.remove(number)).count()
-        };
+        let is_old = |(_, message): &(u64, Message)| message.queued + KEPT_SECS < now.secs();
+        let expire_in = |queue: &Queue| queue.remove_all(queue.iter().take_while(is_old));
         let losses = self.queues().into_iter().map(|(receiver, queue)| (receiver, expire_in(&queue)));
         losses.filter(|(_, count)| *count > 0).collect()
     }

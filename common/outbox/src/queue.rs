@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 
 use crate::Message;
 
@@ -50,6 +50,7 @@ pub struct Queue {
     messages: Mutex<Messages>,
     /// For the one task that delivers.
     pub arrived: Notify,
+    pub(crate) is_paused: watch::Sender<bool>,
 }
 
 impl Queue {
@@ -97,6 +98,18 @@ impl Queue {
         if let Some(message) = messages.by_priority.iter_mut().find_map(|some| some.remove(&number)) {
             messages.note_removed(&message);
         }
+    }
+
+    /// The task that delivers calls this before it takes a message.
+    pub async fn wait_while_paused(&self) {
+        let _ = self.is_paused.subscribe().wait_for(|is_paused| !is_paused).await;
+    }
+
+    /// Returns how many it has removed.
+    pub(crate) fn remove_all(&self, messages: impl Iterator<Item = (u64, Message)>) -> usize {
+        let numbers: Vec<_> = messages.map(|(number, _)| number).collect();
+        numbers.iter().for_each(|number| self.remove(*number));
+        numbers.len()
     }
 
     pub fn len(&self) -> usize {

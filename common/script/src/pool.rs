@@ -1,7 +1,7 @@
 //! Lends states to requests. A request keeps its state while it waits, as policies use globals as scratch space.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use mlua::{FromLuaMulti, IntoLuaMulti, Variadic};
@@ -39,6 +39,7 @@ pub struct Pool<S> {
     /// One for each core. Hundreds of states built at once would starve the requests.
     build_turns: Arc<Semaphore>,
     build_log: Throttle,
+    second: OnceLock<Arc<Self>>,
 }
 
 impl<S: Settings> Pool<S> {
@@ -46,19 +47,32 @@ impl<S: Settings> Pool<S> {
     pub fn load(library: Arc<Library<S>>, source: Source, settings: S) -> Result<Arc<Self>, Error> {
         let program = Program::new(library.environment(), source, settings);
         let first = State::configured(&library, &program, Phase::Load)?;
-        Ok(Arc::new(Self {
+        let pool = Self::empty(library, program, first.lua.used_memory());
+        pool.total.store(1, Relaxed);
+        pool.give_back(Box::new(first));
+        Ok(pool)
+    }
+
+    fn empty(library: Arc<Library<S>>, program: Arc<Program<S>>, loaded_bytes: usize) -> Arc<Self> {
+        Arc::new(Self {
             library,
             program,
-            max_states: MAX_STATES.into(),
-            loaded_bytes: first.lua.used_memory(),
-            idle: Mutex::new(vec![Box::new(first)]),
-            available: Semaphore::new(1),
-            total: 1.into(),
+            idle: Mutex::default(),
+            available: Semaphore::new(0),
+            total: 0.into(),
             demand: 0.into(),
             least_idle: 0.into(),
+            max_states: MAX_STATES.into(),
+            loaded_bytes,
             build_turns: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)).into(),
             build_log: Throttle::default(),
-        }))
+            second: OnceLock::new(),
+        })
+    }
+
+    /// More states of the same program, for calls that must not wait behind slow ones. It starts empty.
+    pub fn second(&self) -> &Arc<Self> {
+        self.second.get_or_init(|| Self::empty(self.library.clone(), self.program.clone(), self.loaded_bytes))
     }
 
     pub fn program(&self) -> &Program<S> {
@@ -75,8 +89,13 @@ impl<S: Settings> Pool<S> {
 
     /// Stops the pool's growth at about this much memory, or at `least` states if those take more.
     pub fn keep_within(&self, bytes: usize, least: usize) {
+        // The second pool's states come out of the same memory, up to half of it.
+        let taken = self.second.get().map_or(0, |second| {
+            second.keep_within(bytes / 2, 1);
+            second.size()
+        });
         let states = bytes / (self.loaded_bytes * PEAK_TO_LOADED).max(1);
-        self.max_states.store(states.max(least).min(MAX_STATES), Relaxed);
+        self.max_states.store(states.saturating_sub(taken).max(least).min(MAX_STATES), Relaxed);
     }
 
     /// Builds states until there are `count`. Blocks.
@@ -89,6 +108,7 @@ impl<S: Settings> Pool<S> {
 
     /// Drops the states over `count` that no request has needed since the last call.
     pub fn trim(&self, count: usize) {
+        self.second.get().inspect(|second| second.trim(1));
         for _ in 0..self.least_idle.swap(usize::MAX, Relaxed).min(self.size().saturating_sub(count)) {
             let Ok(permit) = self.available.try_acquire() else { break };
             permit.forget();

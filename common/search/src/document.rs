@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 use wforce_lookup::GeoDb;
-use wforce_model::Timestamp;
+use wforce_model::{Login, Timestamp};
 
 use crate::SearchSettings;
 
@@ -62,11 +62,10 @@ fn place(geoip: &GeoDb, remote: &Value) -> Option<Value> {
     (!members.is_empty()).then(|| members.into())
 }
 
-/// A hash of a right password helps to find it. With any other `fail_type`, such as `expired`, it may have been right.
-fn is_of_a_wrong_password(report: &Value) -> bool {
-    report["success"] == false
-        && report["policy_reject"] != true
-        && matches!(report["fail_type"].as_str(), None | Some("" | "credentials" | "account"))
+/// A hash of a right password helps to find it. An `allow` event has no outcome, and so is none.
+fn is_of_a_wrong_password(event: &Value) -> bool {
+    let fail_type = event["fail_type"].as_str().unwrap_or("");
+    Login::is_wrong_password(event["success"] != false, event["policy_reject"] == true, fail_type)
 }
 
 impl Document {

@@ -44,6 +44,11 @@ pub trait Daemon: Identity + Send + Sync + Sized + 'static {
     /// Called after the last request has been answered. An error says what could not be saved.
     fn stop(&self) -> impl Future<Output = io::Result<()>>;
 
+    /// Whether logins will need a state of [`wforce_script::Pool::second`], which should then be ready for the first.
+    fn needs_second_pool(_settings: &Self::Settings) -> bool {
+        false
+    }
+
     fn is_ready(&self) -> bool;
 
     /// The routes of its commands.

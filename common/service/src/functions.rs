@@ -32,17 +32,23 @@ pub fn count(number: f64, max: usize) -> Result<usize> {
     }
 }
 
-/// One password, or a list of two. An empty one is left out.
+/// One password, or `{new = …, old = …}`. An empty one is left out.
+///
+/// In a plain list, a call such as `{assert(password, "it is missing")}` would make its message a password too.
 struct Passwords(Vec<String>);
 
 impl FromLua for Passwords {
     fn from_lua(value: Value, lua: &Lua) -> Result<Self> {
-        let given =
-            if value.is_table() { Vec::from_lua(value, lua)? } else { vec![Text::from_lua(value, lua)?] };
-        if given.len() > 2 {
-            return Err(raise("a user can have two passwords at the most"));
-        }
-        Ok(Self(given.into_iter().map(|Text(password)| password).filter(|it| !it.is_empty()).collect()))
+        let given = match &value {
+            Value::Table(both) if !both.contains_key("new")? => {
+                return Err(raise("give one password, or {new = …, old = …}"));
+            }
+            Value::Table(both) => [both.get("new")?, both.get("old")?],
+            _ => [Some(Text::from_lua(value, lua)?), None],
+        };
+        Ok(Self(
+            given.into_iter().flatten().map(|Text(password)| password).filter(|it| !it.is_empty()).collect(),
+        ))
     }
 }
 
@@ -115,7 +121,7 @@ fn access<S: Settings>(library: &mut Library<S>) {
     library.section("Access");
     library.setting(
         "setWebserverPassword(password)",
-        "Sets the admin password. While you change it, give `{new, old}`.",
+        "Sets the admin password. While you change it, give `{new = …, old = …}`.",
         |settings, Passwords(passwords)| {
             settings.as_mut().access.passwords = passwords;
             Ok(())
@@ -124,7 +130,7 @@ fn access<S: Settings>(library: &mut Library<S>) {
     library.setting(
         "addApiUser(name, password, role)",
         "Adds a user whose role is `client`, `portal`, `viewer`, `helpdesk` or `admin`. While you change its \
-         password, give `{new, old}`.",
+         password, give `{new = …, old = …}`.",
         |settings, (Text(name), Passwords(passwords), Text(role))| {
             // The role is not shown: with the arguments in the wrong order it would be the password.
             let role = Role::ALL.into_iter().find(|known| known.name() == role);

@@ -68,7 +68,11 @@ impl<D: Daemon> Loader<D> {
 
     /// Fills the pool and hands requests over to it. Blocks.
     pub(crate) fn activate(self: &Arc<Self>, pool: &Arc<Pool<D::Settings>>) -> Result<(), String> {
-        pool.fill(pool.program().settings().as_ref().warm_states()).map_err(|error| error.to_string())?;
+        let settings = pool.program().settings();
+        pool.fill(settings.as_ref().warm_states()).map_err(|error| error.to_string())?;
+        if D::needs_second_pool(&settings) {
+            pool.second().fill(1).map_err(|error| error.to_string())?;
+        }
         let previous = self.service.running();
         let (loader, weak_pool) = (self.clone(), Arc::downgrade(pool));
         pool.program().activate(previous.as_ref().map(|running| running.pool.program()), move |settings| {

@@ -29,14 +29,15 @@ impl OutboxFile {
         Arc::new(Self { outbox, folder: OnceLock::new(), is_outdated: Mutex::default(), outage })
     }
 
-    /// Takes back what the last run has left, and keeps the file current from now on.
-    pub fn start(self: &Arc<Self>, folder: Option<Arc<StateDir>>) -> io::Result<()> {
+    /// Takes back what the last run has left, and keeps the file current from now on. For `pauses`, see
+    /// [`Outbox::read_messages`].
+    pub fn start(self: &Arc<Self>, folder: Option<Arc<StateDir>>, pauses: bool) -> io::Result<()> {
         if let Some(folder) = folder {
             folder.load(FILE, |mut file| {
                 let mut header = Vec::new();
                 file.read_until(b'\n', &mut header)?;
                 check_version(&header, Outbox::HEADER)?;
-                self.outbox.read_messages(file)
+                self.outbox.read_messages(file, pauses)
             })?;
             self.folder.get_or_init(|| folder);
         }

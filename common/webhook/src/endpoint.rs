@@ -1,7 +1,5 @@
 //! One receiver, and one attempt at sending to it.
 
-use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use base64::Engine;
@@ -35,6 +33,7 @@ const PASSING_REFUSALS: [StatusCode; 4] = [
     StatusCode::REQUEST_TIMEOUT,
     StatusCode::TOO_MANY_REQUESTS,
 ];
+const SHORTEST_TOKEN: usize = 24;
 /// A query parameter with one of these in its name is hidden from logs and metrics.
 const SECRET_WORDS: [&str; 7] = ["key", "token", "secret", "pass", "auth", "sig", "code"];
 
@@ -45,15 +44,6 @@ pub struct Delivery {
     /// The same on every attempt.
     pub id: String,
     pub body: Bytes,
-}
-
-impl Delivery {
-    pub(crate) fn new_id() -> String {
-        static PROCESS: LazyLock<u64> =
-            LazyLock::new(|| getrandom::u64().unwrap_or_else(|_| Timestamp::now().0));
-        static COUNTER: AtomicU64 = AtomicU64::new(0);
-        format!("{:016x}-{:x}", *PROCESS, COUNTER.fetch_add(1, Relaxed))
-    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -112,8 +102,16 @@ impl Endpoint {
         })
     }
 
-    /// The URL without credentials.
+    /// The URL for logs and metrics. Chat services put their token in the path, so a long word there is hidden too.
     pub fn label(&self) -> String {
+        let url = self.without_credentials();
+        let (start, query) = url.split_at(url.find('?').unwrap_or(url.len()));
+        let is_token = |part: &str| part.len() >= SHORTEST_TOKEN && !part.contains(['.', '%']);
+        let hide = |(index, part)| if index > 2 && is_token(part) { "hidden" } else { part };
+        Vec::from_iter(start.split('/').enumerate().map(hide)).join("/") + query
+    }
+
+    pub(crate) fn without_credentials(&self) -> String {
         let (scheme, rest) = self.url.split_once("://").unwrap_or_default();
         let (host, rest) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
         let pieces = rest.split_inclusive(['?', '&']).map(|piece| match piece.split_once('=') {
@@ -205,6 +203,13 @@ mod tests {
             endpoint.label(),
             "https://example.org:8/x-%{dd}?command=report&Api_Key=hidden&token=hidden"
         );
+    }
+
+    #[test]
+    fn a_label_shows_no_token_in_the_path() {
+        let url = "https://example.org/services/T01/B02/aB3dE6gH9jK2mN5pQ8sT1vW4?a=b";
+        let endpoint = Endpoint::new(&[("url".into(), url.into())]).unwrap();
+        assert_eq!(endpoint.label(), "https://example.org/services/T01/B02/hidden?a=b");
     }
 
     #[test]

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
@@ -38,6 +37,15 @@ impl Common {
 /// An error says why the receiver will never take the message.
 type Outcome = Result<(), String>;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stage {
+    Configured,
+    /// Its task ends once nothing more can be delivered.
+    Removed,
+    /// Another hook has its queue now, so its task ends at once.
+    Replaced,
+}
+
 pub(crate) struct Hook {
     pub id: usize,
     pub settings: HookSettings,
@@ -49,10 +57,7 @@ pub(crate) struct Hook {
     /// Those who wait to hear of a message, by its number.
     waiting: Mutex<HashMap<u64, oneshot::Sender<Outcome>>>,
     changed: Notify,
-    /// No longer configured: its task ends once nothing more can be delivered.
-    is_retired: AtomicBool,
-    /// Another hook has its queue now, so its task ends at once.
-    is_replaced: AtomicBool,
+    stage: Mutex<Stage>,
     dropped: IntCounter,
     outage: Outage,
     drop_log: Throttle,
@@ -79,8 +84,7 @@ impl Hook {
             schedule: Mutex::default(),
             waiting: Mutex::default(),
             changed: Notify::new(),
-            is_retired: false.into(),
-            is_replaced: false.into(),
+            stage: Stage::Configured.into(),
             dropped: metrics.dropped.with_label_values(&[&number, &url]),
             outage: Outage::of(format!("webhook {id} ({url})")),
             drop_log: Throttle::default(),
@@ -93,7 +97,7 @@ impl Hook {
     }
 
     pub(crate) fn push(&self, message: Message) {
-        let pushed = self.queue.push(Message { id: Delivery::new_id(), ..message }, self.limits());
+        let pushed = self.queue.push(message.with_new_id(), self.limits());
         self.note_drop(pushed.dropped, "its queue is full");
     }
 
@@ -103,7 +107,7 @@ impl Hook {
         let number = {
             // Under this lock, the outcome cannot come before we are known to wait for it.
             let mut waiting = self.waiting.lock();
-            if self.is_retired.load(Relaxed) {
+            if *self.stage.lock() != Stage::Configured {
                 return None;
             }
             let number = self.queue.push(message, self.limits()).number?;
@@ -113,9 +117,8 @@ impl Hook {
         outcome.await.inspect_err(|_| self.queue.remove(number)).ok()
     }
 
-    pub(crate) fn retire(&self, is_replaced: bool) {
-        self.is_replaced.store(is_replaced, Relaxed);
-        self.is_retired.store(true, Relaxed);
+    pub(crate) fn retire(&self, stage: Stage) {
+        *self.stage.lock() = stage;
         self.waiting.lock().clear();
         self.changed.notify_one();
     }
@@ -132,8 +135,17 @@ impl Hook {
         self.queue.is_empty() || self.schedule.lock().is_down()
     }
 
+    fn has_ended(&self) -> bool {
+        let stage = *self.stage.lock();
+        stage == Stage::Replaced || stage == Stage::Removed && self.can_do_no_more()
+    }
+
     pub(crate) async fn dispatch(self: Arc<Self>) {
-        while !(self.is_replaced.load(Relaxed) || self.is_retired.load(Relaxed) && self.can_do_no_more()) {
+        loop {
+            self.queue.wait_while_paused().await;
+            if self.has_ended() {
+                break;
+            }
             let settings = &self.common.load_full().settings;
             let max_in_flight = settings.threads * settings.connections_per_thread;
             let next = self.schedule.lock().next(&self.queue, max_in_flight, Instant::now());

@@ -8,12 +8,12 @@ use arc_swap::ArcSwap;
 use bytes::Bytes;
 use tokio::runtime::Handle;
 use wforce_model::EventKind;
-use wforce_outbox::{Message, Outbox, Priority};
+use wforce_outbox::{Message, Outbox, Priority, Queue};
 use wforce_supervision::supervise;
 use wforce_tls::ClientTls;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::hook::{Common, Hook};
+use crate::hook::{Common, Hook, Stage};
 use crate::{Client, Delivery, HookSettings, Metrics, Settings, Trigger};
 
 pub struct Hooks {
@@ -63,7 +63,8 @@ impl Hooks {
         }
         self.hooks.store(new.clone().into());
         for hook in old.iter().filter(|hook| !new.iter().any(|kept| Arc::ptr_eq(hook, kept))) {
-            hook.retire(new.iter().any(|kept| Arc::ptr_eq(&hook.queue, &kept.queue)));
+            let has_successor = new.iter().any(|kept| Arc::ptr_eq(&hook.queue, &kept.queue));
+            hook.retire(if has_successor { Stage::Replaced } else { Stage::Removed });
         }
     }
 
@@ -109,6 +110,14 @@ impl Hooks {
                 hook.push(Message::new(name.to_owned(), Priority::Normal, body.clone()));
             }
         }
+    }
+
+    /// Each with the hook's name for people.
+    pub fn queues(&self) -> Vec<(String, Arc<Queue>)> {
+        let named = |hook: &Arc<Hook>| {
+            (format!("the webhook {}", hook.settings.endpoint.label()), hook.queue.clone())
+        };
+        self.hooks.load().iter().map(named).collect()
     }
 
     pub fn queued(&self) -> usize {

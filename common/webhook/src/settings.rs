@@ -27,7 +27,10 @@ impl HookSettings {
             Trigger::Events(filter) => filter.kinds().map(EventKind::name).collect(),
             Trigger::Custom(name) => name.clone(),
         };
-        self.endpoint.name.clone().unwrap_or_else(|| format!("{} {trigger}", self.endpoint.label()))
+        self.endpoint
+            .name
+            .clone()
+            .unwrap_or_else(|| format!("{} {trigger}", self.endpoint.without_credentials()))
     }
 }
 

@@ -24,6 +24,13 @@ local function answer_of(status, message, log_message, attrs)
   return { status = status or 0, message = message, log_message = log_message, attrs = attrs }
 end
 
+---@param message any
+---@return string?
+local function text_of(message)
+  if type(message) == "table" or type(message) == "function" then error("its message is a " .. type(message), 0) end
+  return message and tostring(message) or nil
+end
+
 ---Asks a function of the site's that returns what an allow function does.
 ---@param standing Standing
 ---@param name string
@@ -32,8 +39,10 @@ end
 local function ask_hook(standing, name, hook, ...)
   return steps.run(standing, name, function(...)
     local status, message, log_message, attrs = hook(...)
-    local number = tonumber(status or 0) or error(name .. " has returned a " .. type(status) .. " as its status", 0)
-    return answer_of(number, message, log_message, type(attrs) == "table" and attrs or nil)
+    local number = tonumber(status or 0)
+    -- Only NaN differs from itself.
+    if not number or number ~= number then error("its status is not a number", 0) end
+    return answer_of(number, text_of(message), text_of(log_message), type(attrs) == "table" and attrs or nil)
   end, ...)
 end
 

@@ -7,7 +7,8 @@ local fallback = {}
 ---@param rule Rule
 ---@return boolean
 local function takes_part(rule)
-  return rule.definition.group == "smart" and verdicts.STRENGTH[rule.action] >= verdicts.STRENGTH.reject
+  local weakest = rule.definition.refuses_floods and "tarpit" or "reject"
+  return rule.definition.group == "smart" and verdicts.STRENGTH[rule.action] >= verdicts.STRENGTH[weakest]
 end
 
 ---@param rule Rule

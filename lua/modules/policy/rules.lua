@@ -39,6 +39,7 @@
 ---is above its number, or the class is attacked. Without this, every login has to run the rules.
 ---@field ceilings? fun(given: table, config: Config, is_familiar: boolean): table<string, number> Stands in for the
 ---test when Lua cannot be asked: the daemon refuses above these counts.
+---@field refuses_floods? boolean It refuses above its ceilings even if its action is a delay.
 ---@field applies_to? "familiar"|"everyone" Otherwise only to strangers.
 ---@field holds_secs? number How long its count lasts.
 ---@field is_final? boolean No second chance gets past it.
@@ -128,7 +129,10 @@ add_final({
       repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens,
     }
   end,
-  ceilings = function(given) return { repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens } end,
+  ceilings = function(given, _, is_familiar)
+    if not is_familiar then return { repeats = given.threshold } end
+    return { repeatsInTenMinutes = given.at_own_address, expiredTokens = given.tokens }
+  end,
   test = function(standing, given)
     local counts, mechanism = standing.counts, standing.mechanism
     if mechanism == "token" then return above(counts.expiredTokens, given.tokens) end
@@ -169,6 +173,10 @@ add_final({
   watches = function(given)
     local most = given.reject_above
     return { openChecksInNetwork = math.min(given.threshold, most), openChecksInClass = most }
+  end,
+  refuses_floods = true,
+  ceilings = function(given)
+    return { openChecksInNetwork = given.reject_above, openChecksInClass = given.reject_above }
   end,
   test = function(standing, given)
     if standing.is_being_checked or standing.has_failed_here or standing.login_was_reset then return nil end

@@ -9,7 +9,7 @@ use crate::capped::{self, Capped};
 
 #[test]
 fn a_hook_queues_50000_events_or_64_mib_with_50_in_flight() {
-    for (bytes, kept, sent) in [(1, 50_000, 150_000), (1 << 20, 64, 1024)] {
+    for (bytes, kept, sent) in [(1, 50_000, 150_000), (1 << 20, 63, 1024)] {
         let mute = Receiver::default();
         mute.answer_with(None);
         let hook = format!("addCustomWebHook('h', {{ url = '{}' }}) setWebHookTimeoutSecs(3600)", mute.url);

@@ -97,6 +97,7 @@ fn behind_a_stalled_look_up_reports_are_refused_first_and_nothing_waits_to_be_re
     assert_eq!(node.post("allow", attempt("ann")).code(), 503);
 
     node.block("bob");
+    assert_eq!(node.allow("bob", "192.0.2.1")["status"], -1);
     for command in ["ping", "readyz", "stats", "overview", "searchList&list=black"] {
         assert_eq!(node.get(command).code(), 200, "{command}");
     }
@@ -115,7 +116,7 @@ fn overloaded_standard_policy(settings: &str, prepare: impl FnOnce(&Daemon)) -> 
          config.initConfig({{ allow_prefunc = function(lt) if lt.login == 'stall' then stall() end end, {settings} }})
          config.initDomainConfig('trial.example', {{ testMode = true }})
          config.loadWhitelists({{ login_wl = {{ 'probe' }} }})
-         addTrustedProxy('127.0.0.1')"
+         addTrustedProxy('127.0.0.1') setCanonicalize(function(login) return (login:gsub('%+.*', '')) end)"
     ));
     prepare(&stalled.node);
     stalled.hold(STATES + 1025, br#"{"login": "stall"}"#);
@@ -144,7 +145,7 @@ fn under_overload_the_standard_policy_keeps_guessers_out_and_owners_in() {
     let node = &stalled.node;
     let checked = |login| (0..20).filter(|n| guess(node, login, *n)).count();
     assert_eq!(["ann", "probe", "bob@trial.example"].map(checked), [9, 20, 20]);
-    let statuses = [("ann", home), ("held", thief), ("banned", home)]
+    let statuses = [("ann", home), ("held+tag", thief), ("banned", home)]
         .map(|(login, remote)| node.allow(login, remote)["status"].take());
     assert_eq!(statuses, [0, -1, -1]);
     let refusal = node.allow("ann", thief)["r_attrs"].take();
@@ -164,18 +165,30 @@ fn under_overload_the_standard_policy_keeps_guessers_out_and_owners_in() {
     let after_password_check = node.call("allow", burst(0));
     assert_eq!(json!([after_password_check["status"], after_password_check["msg"]]), json!([-1, ""]));
 
+    let cram = json!({ "login": "dan", "remote": thief, "pwhash": "1", "attrs": { "mech": "CRAM-MD5" } });
+    let is_checked = |_: &u32| {
+        node.call("allow", cram.clone())["status"] == 0 && node.call("report", cram.clone())["status"] == "ok"
+    };
+    assert_eq!((0..30).filter(is_checked).count(), 7);
+
     assert_eq!([shed(node, "allow"), shed(node, "report")], [0, 0]);
     assert!(node.get("getHealth").text().contains("\"overloaded\""));
 }
 
 #[test]
 fn under_overload_an_attacked_class_is_still_refused() {
-    let stalled = overloaded_standard_policy("", |node| {
-        node.call("report", json!({ "login": "ann", "remote": "192.0.2.1", "success": true }));
-    });
+    let stalled =
+        overloaded_standard_policy("smart = { strangerClass = { flag_protocols = { 'https' } } }", |node| {
+            node.call("report", json!({ "login": "ann", "remote": "192.0.2.1", "success": true }));
+        });
     let checked = (0..100).filter(|n| guess(&stalled.node, &format!("user{n}"), *n)).count();
     assert!((1..20).contains(&checked), "{checked}");
     assert_eq!(stalled.node.allow("ann", "192.0.2.1")["status"], 0);
+
+    let on_the_web = |n| json!({ "login": format!("web{n}"), "remote": format!("241.{n}.0.1"), "protocol": "https", "pwhash": "1" });
+    (0..20).for_each(|n| _ = stalled.node.call("report", on_the_web(n)));
+    let flagged = stalled.node.call("allow", on_the_web(20));
+    assert_eq!(json!([flagged["status"], flagged["r_attrs"]["suspiciousLogin"]]), json!([0, "1"]));
 }
 
 #[test]

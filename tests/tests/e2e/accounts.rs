@@ -379,3 +379,27 @@ fn a_whitelisted_login_without_a_domain_is_in_the_default_one() {
     let flag = |login| node.allow(login, THIEF)["r_attrs"]["whitelisted"] == "1";
     assert_eq!(["probe", "probe@example.org", "probe@example.net"].map(flag), [true, true, false]);
 }
+
+#[test]
+fn nobody_is_exempt_unless_the_site_says_so() {
+    for (login, remote) in [("postmaster", THIEF), ("abuse", THIEF), ("ann", "127.0.0.1")] {
+        let (node, guess) = (standard(""), |n| json!({ "login": login, "remote": remote, "pwhash": n }));
+        assert_eq!((1..30).filter(|n| attempt(&node, guess(*n), false)).count(), 9, "{login}");
+    }
+}
+
+#[test]
+fn a_release_is_not_acknowledged_until_it_is_on_disk_however_often_it_is_sent() {
+    let mut node = standard("");
+    hold(&node, "ann");
+    std::fs::remove_file(node.file("state/counts")).unwrap();
+    // A folder in the way fails every attempt, until it is removed.
+    std::fs::create_dir(node.file("state/counts.new")).unwrap();
+    let release = |node: &Daemon| node.post("releaseAccount", json!({ "login": "ann" })).code();
+    assert_eq!([release(&node), release(&node)], [500, 500]);
+    std::fs::remove_dir(node.file("state/counts.new")).unwrap();
+    assert_eq!(release(&node), 200);
+    node.kill();
+    node.start();
+    assert_eq!(node.call("holdAccount", json!({ "login": "ann", "at": 1_700_000_000 }))["held"], 0);
+}

@@ -62,12 +62,14 @@ fn a_step_that_fails_is_skipped_and_named_and_the_others_decide() {
 }
 
 #[test]
-fn a_hooks_answer_that_is_no_status_is_a_failure_too() {
-    let node = attacked_site("return {}", "allow_prefunc = fail,", "");
-    assert_eq!(
-        (ask(&node, THIEF, "imap")["status"].take(), failing_steps(&node)),
-        (json!(-1), vec![json!("allow_prefunc")])
-    );
+fn a_hooks_malformed_answer_is_a_failure_too() {
+    for mistake in ["return {}", "return 0 / 0", "return 1, {}"] {
+        let node = attacked_site(mistake, "allow_prefunc = fail,", "");
+        assert_eq!(
+            (ask(&node, THIEF, "imap")["status"].take(), failing_steps(&node)),
+            (json!(-1), vec![json!("allow_prefunc")])
+        );
+    }
 }
 
 #[test]
@@ -82,4 +84,11 @@ fn the_daemon_decides_alone_if_the_rules_themselves_fail() {
     let node = attacked_site("", "", "require('policy.verdicts').strongest = nil");
     assert_eq!([THIEF, HOME].map(|remote| node.allow("ann", remote)["status"].take()), [-1, 0]);
     assert_eq!(failing_steps(&node), ["the Lua code"]);
+}
+
+#[test]
+fn the_lists_decide_for_a_sites_own_policy_whose_canonicalizing_fails() {
+    let node = Daemon::wforce("setAllow(function() return 0 end) setCanonicalize(error)");
+    node.call("addBLEntry", json!({ "ip": THIEF, "expire_secs": 600 }));
+    assert_eq!(node.allow("ann", THIEF)["status"], -1);
 }

@@ -70,7 +70,7 @@ fn events_wait_for_the_bus_through_a_stop() {
     let _forwarder = Daemon::replfwd(&(join(nats.0.port, "f", "") + &hook_to(&receiver)));
     let mut node = Daemon::wforce(&(configuration("") + &join(nats.0.port, "a", "")));
     node.wait_until_ready();
-    nats.0.stop();
+    nats.0.kill();
     log_in(&node, "ann", THIEF);
     hold(&node, "ann");
     node.stop();
@@ -97,14 +97,16 @@ fn an_erasure_reaches_the_queues_and_a_stopped_node_whoever_has_restarted() {
     assert!(answer["failed"][0].as_str().unwrap().contains("the node stopped"), "{answer}");
 
     asked.kill();
+    receiver.answer_with(Some(200));
     asked.start();
     stopped.start();
-    wait_until("the erasure", || stopped.metric("webhook_queue_size") == 1.0);
     wait_until("the history", || {
         let history = stopped.get("getHistory");
         history.text().contains("\"bob\"") && !history.text().contains("\"ann\"")
     });
-    receiver.answer_with(Some(200));
+    wait_until("the queues", || {
+        [&asked, &stopped].iter().all(|node| node.metric("webhook_queue_size") == 0.0)
+    });
     receiver.wait_for("report", 2);
     assert_eq!(logins(&receiver, "report"), ["bob", "bob"]);
 }

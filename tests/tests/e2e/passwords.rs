@@ -29,18 +29,18 @@ fn a_guesser_is_locked_out_of_each_daemon_and_its_neighbours_are_not_even_after_
             [429, 429, 200, 200],
             "{name}"
         );
-        daemon.wait_for_log("answered 429 to 127.0.0.1");
+        daemon.wait_for_log("127.0.0.1 has tried 20 wrong API passwords");
     }
 }
 
 #[test]
 fn a_user_can_have_two_passwords_for_a_while() {
     let node = Daemon::wforce(
-        "addApiUser('monitor', { 'new', 'old' }, 'viewer') setWebserverPassword({ 'one', 'two' })",
+        "addApiUser('monitor', { new = 'new', old = 'old' }, 'viewer') setWebserverPassword({ new = 'one', old = 'two' })",
     );
     let codes = || ["new", "old", "one", "two", "other"].map(|password| code_for(&node, "monitor", password));
     assert_eq!(codes(), [200, 200, 200, 200, 401]);
-    node.configure("addApiUser('monitor', 'new', 'viewer') setWebserverPassword({ 'one', '' })");
+    node.configure("addApiUser('monitor', 'new', 'viewer') setWebserverPassword({ new = 'one', old = '' })");
     node.console("reloadConfig()");
     assert_eq!(codes(), [200, 401, 200, 401, 401]);
     assert_eq!(code_for(&node, "monitor", ""), 401);

@@ -33,7 +33,7 @@ fn assert_is_whole(node: &Daemon) {
     assert_eq!(node.call("holdAccount", late_hold)["held"], 0);
 
     let stats = node.call("getDBStats", json!({ "ip": HOME }))["stats"].take();
-    assert_eq!(stats["AccountsDB"]["accounts"], 2);
+    assert_eq!(stats["AccountsDB"]["accounts"], 1);
     assert_eq!(
         node.call("getDBStats", json!({ "login": "ann" }))["stats"]["OneHourDB"]["numFailedLogins"],
         33

@@ -32,6 +32,6 @@ fn the_manuals_commands_hold_an_account_and_force_a_new_password() {
         run(&block_in(PAGE, "passwordChanged"));
         assert!(!is_refused(GUESSER));
         let said = run(&block_in(PAGE, "eraseAccount"));
-        assert!(said.contains("192.0.2.0/24") && said.contains("only_expires"), "{said}");
+        assert!(said.contains("203.0.113.0/24") && said.contains("only_expires"), "{said}");
     });
 }

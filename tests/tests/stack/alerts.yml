@@ -11,6 +11,9 @@ tests:
       - { series: 'wforce_policy_errors_total{instance="b"}', values: 3x41 }
       - { series: 'wforce_policy_deadlines_total{instance="b"}', values: 3x20 4+1x20 }
       - { series: 'wforce_requests_shed_total{cmd="report"}', values: 3x20 4+1x20 }
+      - { series: 'wforce_requests_overloaded_total{cmd="allow"}', values: 3x20 4+1x20 }
+      - { series: 'process_resident_memory_bytes{job="wforce"}', values: 110x20 130x20 }
+      - { series: 'wforce_memory_budget_bytes{job="wforce"}', values: 100x41 }
       - { series: 'wforce_http_unauthorized_total{cause="wrong_password"}', values: 3x20 4+60x20 }
       - { series: wforce_cluster_connected, values: 1x20 0x20 }
       - { series: 'wforce_cluster_dropped_total{kind="update"}', values: 3x41 }
@@ -33,6 +36,8 @@ tests:
           - { labels: '{alertname="WforceNoNodeInService"}', value: 2 }
           - { labels: '{alertname="WforcePolicyFailing"}', value: 2 }
           - { labels: '{alertname="WforceOverloaded"}', value: 1 }
+          - { labels: '{alertname="WforceDecidingWithoutLua"}', value: 1 }
+          - { labels: '{alertname="WforceOverItsMemoryBudget"}', value: 1 }
           - { labels: '{alertname="WforceWrongApiPassword"}', value: 1 }
           - { labels: '{alertname="WforceDaemonDown"}', value: 1 }
           - { labels: '{alertname="WforceBusAway"}', value: 1 }

@@ -30,7 +30,10 @@ fn demo_traffic_through_dovecot_fills_the_dashboards_the_mail_catcher_and_the_we
 fn assert_logstash_has_the_template_of_replfwd(server: &SearchServer) {
     // The server gives both copies the same form.
     let path = "_index_template/logstash-wforce";
-    let installed = server.call("GET", path, None);
+    let mut installed = server.call("GET", path, None);
+    // Only replfwd knows whether an installation is new.
+    let meta = installed.pointer_mut("/index_templates/0/index_template/template/mappings/_meta").unwrap();
+    assert_eq!(meta.as_object_mut().unwrap().remove("wforce_expires_by_default"), Some(true.into()));
     let shipped = serde_json::from_str(&read("compose/logstash/template.json")).unwrap();
     assert_eq!(server.call("PUT", path, Some(shipped))["acknowledged"], true);
     assert_eq!(server.call("GET", path, None), installed, "template.json differs from replfwd's");

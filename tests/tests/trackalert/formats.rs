@@ -127,7 +127,7 @@ fn wforce_reads_the_accounts_of_version_1() {
 #[test]
 fn what_is_damaged_holds_up_nothing_else() {
     let mut site = Site::prepare(EMBEDDED, FOR_GOOD);
-    site.tracker.write("state/waiting", sample("waiting") + "{ half a line");
+    site.tracker.write("state/waiting", sample("waiting") + "{ half a line\n");
     sqlite(&site.tracker, &(sample("history.sql") + "UPDATE accounts SET record = '{' WHERE login = 'ann';"));
     site.tracker.start();
     site.wait_until_idle();

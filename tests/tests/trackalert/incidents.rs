@@ -76,7 +76,7 @@ fn an_old_page_overwrites_no_answer_and_the_help_desk_can_take_one_back() {
     let alert = &pair.site.alerts("ann")[0];
     assert_eq!(
         [&alert["user_confirmation"], &alert["answered_by"], &alert["answered_user"]],
-        ["good", "helpdesk", "any"]
+        ["good", "helpdesk", "admin"]
     );
 
     visit(&pair.site.tracker, "POST", &format!("{was_not_me}&seen=1"));
@@ -123,7 +123,7 @@ fn the_accounts_of_an_address_are_held_together_and_show_it_in_their_timelines()
     assert_eq!(column(&timeline, "row"), json!(["refusal", "action", "login", "login"]));
     assert_eq!(
         json!([timeline[0]["rule"], timeline[1]["by"], timeline[2]["times"]]),
-        json!(["accountHeld", "any", 2])
+        json!(["accountHeld", "admin", 2])
     );
 
     pair.node().call("forgetPlace", json!({ "login": "cat", "ip": "192.0.2.0/24" }));
@@ -278,8 +278,26 @@ fn a_report_from_before_an_erasure_does_not_bring_the_account_back() {
         let (site, late) = (Site::start(stores, ""), login("bobby", HOME, PHONE, 1.0));
         site.tracker.call("eraseAccount", json!({ "login": "bobby" }));
         site.report([late]);
-        assert!(!site.everything_stored().contains("bobby"));
+        wait_until("the report to be gone", || !site.everything_stored().contains("bobby"));
         site.report([login("bobby", HOME, PHONE, 0.0)]);
         assert_eq!(site.count_attempts("bobby"), 1);
     }
+}
+
+#[test]
+fn an_erasure_that_trackalert_keeps_refusing_holds_up_no_other_account() {
+    let site = Site::start(EMBEDDED, "addApiUser('desk', 'p', 'helpdesk')");
+    let url = format!("http://127.0.0.1:{}", site.tracker.port);
+    let node = wforce(&format!("showTrackalert({{ url = '{url}', user = 'desk', password = 'p' }})"), "");
+    assert_eq!(node.call("eraseAccount", json!({ "login": "bobby" }))["status"], "incomplete");
+    node.call("holdAccount", json!({ "login": "ann" }));
+    wait_until("the hold", || column(&site.ask("getAccount", "ann")["actions"], "action") == json!(["hold"]));
+}
+
+#[test]
+fn an_erasure_that_comes_late_keeps_out_only_what_was_before_it() {
+    let site = Site::start(EMBEDDED, "");
+    site.tracker.call("eraseAccount", json!({ "login": "bobby", "at": now() - 60.0 }));
+    site.report([90.0, 30.0].map(|ago| login("bobby", HOME, PHONE, ago)));
+    assert_eq!(site.count_attempts("bobby"), 1);
 }

@@ -241,7 +241,7 @@ fn a_link_that_is_altered_or_expired_changes_nothing() {
         altered("expires", u32::MAX.into()),
         format!("{}.", good.rsplit_once('.').unwrap().0),
         good[..good.len() - 4].into(),
-        good.replace("token=1.", "token=2."),
+        good.replace("token=2.", "token=1."),
         "/confirm".into(),
     ] {
         let page = visit(&site.tracker, "POST", &link);

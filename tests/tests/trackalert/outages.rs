@@ -252,7 +252,7 @@ fn an_answer_reaches_the_search_server_when_that_is_back() {
 fn the_policys_hooks_run_once_for_a_report_however_long_its_store_refuses_it() {
     let redis = Redis::start();
     let mut tracker = trackalert(&format!(
-        "trackAccounts({{
+        "setStateDir('state') trackAccounts({{
            describe = function() infoLog('describe', {{}}) return {{ device = 'phone' }} end,
            assess = function() infoLog('assess', {{}}) return 'learn' end,
            write = print,

@@ -93,7 +93,7 @@ fn the_page_tells_of_no_account_and_floods_nobody() {
 #[test]
 fn the_store_yields_no_link_while_its_mail_waits_or_afterwards() {
     let mut pair = site();
-    pair.inbox.server.stop();
+    pair.inbox.server.kill();
     ask(&pair, JAPAN, "ann");
     pair.site.steal("bob");
     pair.site.tracker.wait_for_log("sending by mail is failing");

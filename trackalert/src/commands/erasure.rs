@@ -8,12 +8,14 @@ use serde::Deserialize;
 use serde_json::{Map, json};
 use wforce_model::BadInput;
 use wforce_model::text::Quoted;
+use wforce_service::Failure;
 
 use super::accounts::history_of;
 use super::queries::{Answer, Request, in_time, login_in, read, tracking};
 use crate::batch::account_name;
 use crate::context::Stores;
 use crate::desk::{self, Desk};
+use crate::spool::Spool;
 use crate::store::Removed;
 
 const MAX_SPELLINGS: usize = 64;
@@ -26,14 +28,16 @@ const ONLY_EXPIRES: [&str; 3] = [
 ];
 
 #[derive(Deserialize)]
-struct Spellings {
+struct Fields {
     logins: Option<Vec<String>>,
+    /// For an erasure that has waited on its way here.
+    at: Option<f64>,
 }
 
 /// wforce names every spelling. For a single `login` that we do not know, its lower case is tried too, as that is what
 /// the shipped configurations make of it.
 async fn spellings(stores: &Stores, request: &Request) -> Answer<Vec<String>> {
-    if let Spellings { logins: Some(logins) } = request.json()? {
+    if let Fields { logins: Some(logins), .. } = request.json()? {
         if !(1..=MAX_SPELLINGS).contains(&logins.len()) || logins.contains(&String::new()) {
             return Err(BadInput::field("logins", format_args!("takes 1 to {MAX_SPELLINGS} logins")).into());
         }
@@ -45,15 +49,22 @@ async fn spellings(stores: &Stores, request: &Request) -> Answer<Vec<String>> {
     Ok([login].into_iter().chain(lower_case).collect())
 }
 
-pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Answer {
+pub(super) async fn erase(State((desk, spool)): State<(Arc<Desk>, Arc<Spool>)>, request: Request) -> Answer {
     let (stores, settings) = tracking(&desk, &request)?;
     let (logins, mut removed) = (spellings(stores, &request).await?, Removed::new());
+    let now = request.now.secs_f64();
+    let at = request.json::<Fields>()?.at.map_or(now, |at| at.min(now));
     for login in &logins {
-        for (kind, count) in in_time(desk::erase(stores, settings, login)).await? {
+        for (kind, count) in in_time(desk::erase(stores, settings, login, at)).await? {
             *removed.entry(kind).or_default() += count;
         }
         request.log_change(format_args!("eraseAccount login={}", Quoted(login)));
     }
+    // Its file still has the last second's finished reports.
+    let rewritten =
+        tokio::task::spawn_blocking(move || spool.rewrite_now()).await.map_err(Failure::internal)?;
+    rewritten
+        .map_err(|cause| Failure::unavailable(format_args!("cannot save the waiting reports: {cause}")))?;
     Ok(Json(json!({ "status": "ok", "logins": logins, "removed": removed, "only_expires": ONLY_EXPIRES })))
 }
 

@@ -17,6 +17,7 @@ use crate::desk::Desk;
 use crate::settings::Settings;
 
 pub(crate) fn routes(routes: Commands<Settings>, reception: Reception, desk: &Arc<Desk>) -> Router {
+    let spool = reception.intake.spool.clone();
     routes
         .post("report", Client, reports::report, reception)
         .get("ping", None, async || Done, ())
@@ -30,7 +31,7 @@ pub(crate) fn routes(routes: Commands<Settings>, reception: Reception, desk: &Ar
         .post("getAccount", Viewer, accounts::account, desk.clone())
         .post("getAccountsAt", Viewer, accounts::accounts_at, desk.clone())
         .post("noteActions", Helpdesk, accounts::note_actions, desk.clone())
-        .post("eraseAccount", Admin, erasure::erase, desk.clone())
+        .post("eraseAccount", Admin, erasure::erase, (desk.clone(), spool))
         .post("exportAccount", Admin, erasure::export, desk.clone())
         .finish()
 }

@@ -42,7 +42,7 @@ async fn accept(reception: &Reception, request: &Request<Settings>) -> Result<Do
         tracing::info!("reportLog: success=\"{success}\" remote=\"{remote}\" login={login}");
     }
     let (ticket, mut finished) = mpsc::channel(1);
-    let number = reception.intake.offer(lt, request.body.len(), Some(ticket));
+    let number = reception.intake.offer(lt, request.body.len(), ticket);
     let number =
         number.ok_or_else(|| Failure::unavailable("too many reports are waiting; send it again later"))?;
     if !reception.is_durable {

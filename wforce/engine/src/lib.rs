@@ -11,7 +11,7 @@ mod rules;
 pub mod standard;
 mod stats_db;
 
-pub use engine::{Ban, Decided, Engine, Lender, Reported};
+pub use engine::{Ban, Decided, Engine, Lender, Purpose, Reported};
 pub use functions::register;
 pub use normal::normalize_login;
 pub use rules::{Canonicalizer, FeedRule, ListRules, OwnFunctions, Rules};

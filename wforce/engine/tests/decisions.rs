@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use prometheus::IntCounter;
 use tokio::runtime::Runtime;
 use wforce_engine::standard::Locator;
-use wforce_engine::{Decided, Engine, Lender, Rules};
+use wforce_engine::{Decided, Engine, Lender, Purpose, Rules};
 use wforce_lists::{ByColor, Color, Entry, List};
 use wforce_model::{Key, KeyKind, Login, Timestamp};
 use wforce_script::{Error, Lease, Library, Pool, Source};
@@ -40,7 +40,7 @@ struct Site {
 impl Lender for &Site {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp, _: Duration) -> Result<Lease<'_, Settings>, Error> {
+    async fn lend(&self, now: Timestamp, _: Purpose) -> Result<Lease<'_, Settings>, Error> {
         self.pool.lease(now, Instant::now() + Duration::from_secs(30)).await
     }
 }

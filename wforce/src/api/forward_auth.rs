@@ -17,7 +17,7 @@ use wforce_service::{Credentials, Failure, Unreadable, Visitor, forwarded_client
 use wforce_supervision::Throttle;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::api::request::{TIMEOUT_UNDER_OVERLOAD, dry_run_engine, timed_engine};
+use crate::api::request::{dry_run_engine, timed_engine};
 use crate::observe::outlets::Outlets;
 use crate::settings::Settings;
 use crate::state::lists::Lists;
@@ -65,7 +65,7 @@ async fn answer(
     attempt.attrs.single.push(("source".into(), "proxy".into()));
 
     let is_overloaded = visitor.is_overloaded();
-    let timeout = if is_overloaded { TIMEOUT_UNDER_OVERLOAD } else { settings.service.policy_timeout };
+    let timeout = settings.service.policy_timeout;
     let engine = Engine { is_overloaded, ..dry_run_engine(&gate.lists, running, timeout, Arc::default()) };
     let mut decided = engine.allow(attempt.clone()).await?;
     if decided.decision.status >= 0 {

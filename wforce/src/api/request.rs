@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use wforce_engine::{Engine, Lender};
+use wforce_engine::{Engine, Lender, Purpose};
 use wforce_model::{Body, Subject, Timestamp};
 use wforce_script::{DryRun, Error, Lease};
 use wforce_service::{Failure, LONG_TIMEOUT, Running};
@@ -14,8 +14,8 @@ use crate::state::lists::Lists;
 
 pub(crate) type Request = wforce_service::Request<Settings>;
 
-/// Under overload, this is all the time that a site's `setCanonicalize` function gets.
-pub(crate) const TIMEOUT_UNDER_OVERLOAD: Duration = Duration::from_millis(50);
+/// Dovecot waits 500 ms longer than the policy's usual timeout.
+const SECOND_TRY: Duration = Duration::from_millis(250);
 
 /// Lends Lua states until `timeout` after the request's arrival.
 pub(crate) struct RequestLua<'a> {
@@ -26,12 +26,12 @@ pub(crate) struct RequestLua<'a> {
 impl Lender for RequestLua<'_> {
     type Settings = Settings;
 
-    fn lend(
-        &self,
-        _: Timestamp,
-        extra_time: Duration,
-    ) -> impl Future<Output = Result<Lease<'_, Settings>, Error>> + Send {
-        self.request.lua(self.timeout + extra_time)
+    async fn lend(&self, _: Timestamp, purpose: Purpose) -> Result<Lease<'_, Settings>, Error> {
+        match purpose {
+            Purpose::Canonicalize => self.request.second_lua(self.timeout).await,
+            Purpose::Policy => self.request.lua(self.timeout).await,
+            Purpose::SecondTry => self.request.lua(self.timeout + SECOND_TRY).await,
+        }
     }
 }
 
@@ -41,7 +41,7 @@ pub(crate) fn engine<'a>(
     timeout: Duration,
 ) -> Engine<'a, RequestLua<'a>> {
     let (settings, is_overloaded) = (&request.running.settings, request.is_overloaded);
-    let lua = RequestLua { request, timeout: if is_overloaded { TIMEOUT_UNDER_OVERLOAD } else { timeout } };
+    let lua = RequestLua { request, timeout };
     Engine {
         rules: &settings.rules,
         lists: &lists.both,
@@ -110,8 +110,13 @@ pub(crate) struct TimedLua<'a> {
 impl Lender for TimedLua<'_> {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp, extra_time: Duration) -> Result<Lease<'_, Settings>, Error> {
-        let mut lua = self.running.pool.lease(now, self.deadline + extra_time).await?;
+    async fn lend(&self, now: Timestamp, purpose: Purpose) -> Result<Lease<'_, Settings>, Error> {
+        let (pool, deadline) = match purpose {
+            Purpose::Canonicalize => (self.running.pool.second(), self.deadline),
+            Purpose::Policy => (&self.running.pool, self.deadline),
+            Purpose::SecondTry => (&self.running.pool, self.deadline + SECOND_TRY),
+        };
+        let mut lua = pool.lease(now, deadline).await?;
         if let Some(dry_run) = &self.dry_run {
             lua.make_dry_run(now, dry_run.clone());
         }

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use wforce_engine::{Engine, Lender};
+use wforce_engine::{Engine, Lender, Purpose};
 use wforce_mesh::wire::Envelope;
 use wforce_model::{Decision, Login, Timestamp};
 use wforce_script::Lease;
@@ -29,7 +29,7 @@ struct OnRecordedTime<'a>(&'a Running<Settings>);
 impl Lender for OnRecordedTime<'_> {
     type Settings = Settings;
 
-    async fn lend(&self, now: Timestamp, _: Duration) -> Result<Lease<'_, Settings>, wforce_script::Error> {
+    async fn lend(&self, now: Timestamp, _: Purpose) -> Result<Lease<'_, Settings>, wforce_script::Error> {
         self.0.pool.lease(now, Instant::now() + LONG_TIMEOUT).await
     }
 }

@@ -12,6 +12,7 @@ use crate::observe::activity::Responder;
 use crate::observe::health::{self, Attack, Report};
 use crate::observe::outlets::Outlets;
 use crate::observe::refused_classes::RefusedClasses;
+use crate::observe::trackalert;
 use crate::settings::Settings;
 use crate::state::eviction::Shedding;
 use crate::state::feeds::Feeds;
@@ -45,6 +46,12 @@ impl Checkup {
                 running.settings.rules.standard.iter().flat_map(|it| it.failed_steps.recent(now));
             report.findings.extend(failed_steps.map(health::of_failed_step));
         }
+        // The bus and silent nodes have findings of their own.
+        let mut queues = self.outlets.toolkit.webhooks.queues();
+        queues.push((trackalert::QUEUE.into(), self.outlets.toolkit.outbox.queue(trackalert::QUEUE)));
+        report
+            .findings
+            .extend(queues.iter().filter_map(|(receiver, queue)| health::of_backlog(receiver, queue, now)));
         report.findings.extend(health::of_overload(self.service.last_overload(), now));
         report.findings.extend(health::of_shedding(&self.shedding.losers()));
         report.findings.extend(report.feeds.iter().filter_map(health::of_feed));

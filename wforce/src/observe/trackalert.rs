@@ -1,9 +1,10 @@
 //! Sends commands to trackalert. Those that it must not miss wait in the outbox while it is away.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use tokio::sync::watch;
 use wforce_model::BadInput;
 use wforce_outbox::{Limits, Message, Priority, Queue};
@@ -12,10 +13,12 @@ use wforce_supervision::{Backoff, Outage};
 use wforce_toolkit::Toolkit;
 use wforce_webhook::describe;
 
+use crate::observe::activity::Action;
 use crate::settings::Settings;
 
 /// More than trackalert gives its stores.
 pub(crate) const LONGEST_TIMEOUT: Duration = Duration::from_secs(130);
+pub(crate) const QUEUE: &str = "trackalert";
 const LIMITS: Limits = Limits { len: 50_000, bytes: 16 << 20 };
 const RETRY: Backoff = Backoff::from_millis(200, 3200);
 
@@ -40,13 +43,19 @@ impl From<TrackalertError> for Failure {
 pub(crate) struct Trackalert {
     toolkit: Arc<Toolkit>,
     queue: Arc<Queue>,
-    /// Of the latest command from the queue.
-    outcome: watch::Sender<Result<(), TrackalertError>>,
+    /// The number of the latest command from the queue, and how it has gone.
+    outcome: watch::Sender<(u64, Result<(), TrackalertError>)>,
+    outage: Outage,
 }
 
 impl Trackalert {
     pub(crate) fn new(toolkit: Arc<Toolkit>) -> Self {
-        Self { queue: toolkit.outbox.queue("trackalert"), toolkit, outcome: watch::Sender::new(Ok(())) }
+        Self {
+            queue: toolkit.outbox.queue(QUEUE),
+            toolkit,
+            outcome: watch::Sender::new((0, Ok(()))),
+            outage: Outage::of("telling trackalert"),
+        }
     }
 
     /// `None` if there is no trackalert.
@@ -83,50 +92,71 @@ impl Trackalert {
         Some(asking.await)
     }
 
-    /// Puts a command in the outbox, and returns its number there. It goes if the person `about` is erased first.
-    pub(crate) fn queue(
-        &self,
-        command: &'static str,
-        body: &Value,
-        about: Option<&str>,
-    ) -> Result<u64, String> {
-        let message = Message::new(command, Priority::High, body.to_string().into());
-        let message = about.into_iter().fold(message, Message::about_person);
+    /// Returns the command's number in the outbox.
+    fn queue(&self, message: Message) -> Result<u64, String> {
         self.queue.push(message, LIMITS).number.ok_or_else(|| "too many commands wait for trackalert".into())
     }
 
-    /// Waits until trackalert has all commands up to this one, or until an attempt has failed.
+    /// It is dropped if the account is erased first.
+    pub(crate) fn queue_action(&self, action: &Action) -> Result<u64, String> {
+        let body = json!({ "actions": [action] }).to_string();
+        self.queue(Message::new("noteActions", Priority::High, body.into()).about_person(&action.login))
+    }
+
+    pub(crate) fn queue_erasure(&self, login: &str, body: &Value) -> Result<u64, String> {
+        self.queue(Message::new("eraseAccount", Priority::High, body.to_string().into()).about(login))
+    }
+
+    /// Waits until trackalert has this command, or is found to be away.
     pub(crate) async fn delivery_of(&self, number: u64) -> Result<(), TrackalertError> {
         let mut outcomes = self.outcome.subscribe();
         while self.queue.get(number).is_some() && outcomes.changed().await.is_ok() {
-            outcomes.borrow_and_update().clone()?;
+            match outcomes.borrow_and_update().clone() {
+                (tried, outcome) if tried == number => return outcome,
+                (_, Err(away @ TrackalertError::Away(_))) => return Err(away),
+                _ => {}
+            }
         }
         Ok(())
     }
 
-    /// One command at a time, so that a release cannot overtake its hold. Never returns.
+    /// False if the command has to be sent again.
+    async fn deliver(&self, settings: &Settings, number: u64, Message { name, body, .. }: Message) -> bool {
+        let outcome = self.ask(settings, &name, body, LONGEST_TIMEOUT).await;
+        let outcome = outcome.unwrap_or_else(|| Err(TrackalertError::Away("showTrackalert is gone".into())));
+        match &outcome {
+            Ok(_) => self.outage.worked(),
+            Err(TrackalertError::Away(cause)) => self.outage.failed(cause),
+            Err(TrackalertError::Refused(cause)) => tracing::error!("trackalert refuses {name}: {cause}"),
+        }
+        let is_done = !matches!(outcome, Err(TrackalertError::Away(_)));
+        if is_done {
+            self.queue.remove(number);
+        }
+        let _ = self.outcome.send_replace((number, outcome.map(drop)));
+        is_done
+    }
+
+    /// One account's commands keep their order, and one that fails holds up no other account's. Never returns.
     pub(crate) async fn keep_delivering(self: Arc<Self>, service: Arc<Service<Settings>>) {
-        let (outage, mut failures) = (Outage::of("telling trackalert"), 0);
-        while let Some(running) = service.running() {
-            let Some((number, Message { name, body, .. })) = self.queue.after(0) else {
-                drop(running);
+        let mut failures = 0;
+        loop {
+            while self.queue.is_empty() {
                 self.queue.arrived.notified().await;
-                continue;
-            };
-            let outcome = self.ask(&running.settings, &name, body, LONGEST_TIMEOUT).await;
-            let outcome =
-                outcome.unwrap_or_else(|| Err(TrackalertError::Away("showTrackalert is gone".into())));
-            if let Err(TrackalertError::Away(cause)) = &outcome {
-                outage.failed(cause);
-                failures = u32::saturating_add(failures, 1);
-            } else {
-                outcome.as_ref().inspect_err(|why| tracing::error!("trackalert refuses {name}: {why}")).ok();
-                outage.worked();
-                failures = 0;
-                self.queue.remove(number);
             }
-            let _ = self.outcome.send_replace(outcome.map(drop));
-            if failures > 0 {
+            self.queue.wait_while_paused().await;
+            let (mut held_up, mut last) = (HashSet::new(), 0);
+            while let Some(((number, message), running)) = self.queue.after(last).zip(service.running()) {
+                let subject = message.subject;
+                last = number;
+                if held_up.contains(&subject) {
+                    continue;
+                } else if self.deliver(&running.settings, number, message).await {
+                    failures = 0;
+                    continue;
+                }
+                held_up.insert(subject);
+                failures = u32::saturating_add(failures, 1);
                 // Whoever has a new command is waiting to hear how things stand.
                 let _ =
                     tokio::time::timeout(RETRY.after_failures(failures), self.queue.arrived.notified()).await;

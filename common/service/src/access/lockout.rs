@@ -12,6 +12,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use parking_lot::Mutex;
 use wforce_model::{Timestamp, address};
 
+use super::Unauthorized;
 use crate::state_dir::{StateDir, check_version, damage};
 
 /// Different ones: a service with an outdated password repeats just that.
@@ -59,10 +60,10 @@ impl Lockout {
         }
     }
 
-    /// Returns whether the address was locked out before. The answer must then be the same as for a right password.
-    pub(crate) fn note_wrong(&self, from: IpAddr, credentials: &[u8], now: Timestamp) -> bool {
+    /// During a lockout, a wrong password gets the same answer as a right one that is not admitted.
+    pub(crate) fn note_wrong(&self, from: IpAddr, credentials: &[u8], now: Timestamp) -> Unauthorized {
         if self.is_locked_out(from, now) {
-            return true;
+            return Unauthorized::LockedOut;
         }
         let (mut guessers, until) = (self.guessers.lock(), now.secs() + PERIOD_SECS);
         let guesser = guessers.entry(host_of(from)).or_insert(Guesser { wrong: HashSet::new(), until });
@@ -72,11 +73,14 @@ impl Lockout {
         guesser.wrong.insert(self.hasher.hash_one(credentials));
         if guesser.wrong.len() >= MAX_WRONG {
             guesser.until = until;
+            tracing::warn!(
+                "{from} has tried {MAX_WRONG} wrong API passwords, and is locked out for {PERIOD_SECS} seconds"
+            );
         }
-        false
+        Unauthorized::WrongPassword
     }
 
-    /// For a password that is right, and short enough to be guessed.
+    /// For a password that is right, and short enough to be guessed. A user that is admitted is remembered.
     pub(crate) fn admits(&self, from: IpAddr, user: &str, now: Timestamp) -> bool {
         let (mut clients, client, today) =
             (self.clients.lock(), (from, user.to_owned()), now.secs() / 86_400);
@@ -142,7 +146,9 @@ mod tests {
     }
 
     fn guess(lockout: &Lockout, from: IpAddr, count: u32, secs: u64) -> usize {
-        (0..count).filter(|n| !lockout.note_wrong(from, &n.to_le_bytes(), at(secs))).count()
+        (0..count)
+            .filter(|n| lockout.note_wrong(from, &n.to_le_bytes(), at(secs)) == Unauthorized::WrongPassword)
+            .count()
     }
 
     #[test]
@@ -159,7 +165,10 @@ mod tests {
     #[test]
     fn one_outdated_password_locks_nobody_out() {
         let lockout = Lockout::default();
-        assert!((0..100).all(|_| !lockout.note_wrong(ip("192.0.2.1"), b"old", at(0))));
+        assert!(
+            (0..100)
+                .all(|_| lockout.note_wrong(ip("192.0.2.1"), b"old", at(0)) == Unauthorized::WrongPassword)
+        );
     }
 
     #[test]

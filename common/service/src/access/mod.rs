@@ -125,7 +125,7 @@ impl Access {
 }
 
 /// Why a request is turned away.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Unauthorized {
     NotInAcl,
     NoPassword,

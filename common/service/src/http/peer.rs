@@ -137,14 +137,9 @@ impl<S: Settings> Caller<S> {
             Some(_) => Unauthorized::LockedOut,
             None => match headers.get(AUTHORIZATION) {
                 None => Unauthorized::NoPassword,
-                Some(wrong) => match peer.shared.service.lockout.note_wrong(
-                    peer.address,
-                    wrong.as_bytes(),
-                    Timestamp::now(),
-                ) {
-                    true => Unauthorized::LockedOut,
-                    false => Unauthorized::WrongPassword,
-                },
+                Some(wrong) => {
+                    peer.shared.service.lockout.note_wrong(peer.address, wrong.as_bytes(), Timestamp::now())
+                }
             },
         };
         Err(peer.turn_away(cause))

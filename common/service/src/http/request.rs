@@ -248,6 +248,11 @@ impl<S: Settings> Request<S> {
         let _queued = Queued(&shared.queued);
         let lease = self.running.pool.lease(self.now, self.started + timeout).await;
         shared.service.metrics.waiting.observe(self.started.elapsed().as_secs_f64());
-        lease
+        lease.inspect_err(|_| shared.service.load.note_overload())
+    }
+
+    /// The same from the second pool.
+    pub async fn second_lua(&self, timeout: Duration) -> Result<Lease<'_, S>, wforce_script::Error> {
+        self.running.pool.second().lease(self.now, self.started + timeout).await
     }
 }

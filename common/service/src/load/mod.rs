@@ -83,9 +83,13 @@ impl Load {
         let max_waiting = if urgency == Urgency::Low { 256 } else { 1024 };
         let is_too_high = self.is_delayed_too_long[urgency as usize].load(Relaxed) || waiting > max_waiting;
         if is_too_high {
-            self.last_overload.store(Timestamp::now().secs(), Relaxed);
+            self.note_overload();
         }
         is_too_high
+    }
+
+    pub(crate) fn note_overload(&self) {
+        self.last_overload.store(Timestamp::now().secs(), Relaxed);
     }
 
     pub(crate) fn last_overload(&self) -> Option<Timestamp> {

@@ -5,7 +5,6 @@ mod standard_policy;
 
 use std::borrow::Cow;
 use std::net::IpAddr;
-use std::time::Duration;
 
 use wforce_lists::{ByColor, Color, List};
 use wforce_model::{Decision, Login, Timestamp};
@@ -21,15 +20,24 @@ use crate::standard::{ClassState, Locator, StandardPolicy};
 /// Tells a policy that its writes are dropped. Only the engine may set it.
 const DRY_RUN_ATTRIBUTE: &str = "desk_trial";
 
+/// What the engine wants a Lua state for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Bans and holds go by the canonical name, so this must not wait behind slow hooks.
+    Canonicalize,
+    Policy,
+    /// A hook has used up the request's time, and the other rules need a little more.
+    SecondTry,
+}
+
 /// Lends the engine a Lua state. How long that may take, and whether the state's writes count, is the caller's matter.
 pub trait Lender: Sync {
     type Settings: Settings;
 
-    /// The state's deadline is `extra_time` later than usual.
     fn lend(
         &self,
         now: Timestamp,
-        extra_time: Duration,
+        purpose: Purpose,
     ) -> impl Future<Output = Result<Lease<'_, Self::Settings>, Error>> + Send;
 }
 
@@ -69,10 +77,25 @@ pub struct Ban {
     pub reason: String,
 }
 
+impl Answer {
+    fn decide(self, mut attempt: Login<'_>) -> Decided<'_> {
+        attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
+        attempt.drop_password_tag();
+        let Self { decision, listed_in, is_familiar, class } = self;
+        Decided { attempt, decision, listed_in, is_familiar, class }
+    }
+}
+
 impl<L: Lender> Engine<'_, L> {
     pub async fn allow<'t>(&self, mut attempt: Login<'t>) -> Result<Decided<'t>, Error> {
-        self.canonicalize_attempt(&mut attempt.login, attempt.t, self.rules.own_functions.allow).await?;
-        self.allow_canonical(attempt).await
+        let is_own = self.rules.own_functions.allow;
+        let Err(error) = self.canonicalize_attempt(&mut attempt.login, attempt.t, is_own).await else {
+            return self.allow_canonical(attempt).await;
+        };
+        // The site's function cannot be asked without the name, but the lists and holds may still decide.
+        let untranslated = self.translate_address(&mut attempt);
+        let answer = self.listed_or_held(&attempt, untranslated).ok_or(error)?;
+        Ok(answer.decide(attempt))
     }
 
     /// For a login that has been canonicalized already. A policy's function need not give the same twice.
@@ -91,23 +114,24 @@ impl<L: Lender> Engine<'_, L> {
             }
             _ => self.allow_own(&attempt, untranslated).await?,
         };
-        attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
-        attempt.drop_password_tag();
-        let Answer { decision, listed_in, is_familiar, class } = answer;
-        Ok(Decided { attempt, decision, listed_in, is_familiar, class })
+        Ok(answer.decide(attempt))
+    }
+
+    fn listed_or_held(&self, attempt: &Login<'_>, untranslated: Option<IpAddr>) -> Option<Answer> {
+        if let Some(listed) =
+            listing::find(self.rules, self.lists, attempt, untranslated, |_| [&*attempt.login])
+        {
+            return Some(listed.into());
+        }
+        let policy = self.rules.standard.as_ref()?;
+        let hold = policy.account(&attempt.login).account.hold_against(attempt.remote.into())?;
+        Some(refusal_by_hold(policy, hold).into())
     }
 
     /// By the function that the site has given to `setAllow`.
     async fn allow_own(&self, attempt: &Login<'_>, untranslated: Option<IpAddr>) -> Result<Answer, Error> {
-        if let Some(listed) =
-            listing::find(self.rules, self.lists, attempt, untranslated, |_| [&*attempt.login])
-        {
-            return Ok(listed.into());
-        }
-        if let Some(policy) = &self.rules.standard
-            && let Some(hold) = policy.account(&attempt.login).account.hold_against(attempt.remote.into())
-        {
-            return Ok(refusal_by_hold(policy, hold).into());
+        if let Some(answer) = self.listed_or_held(attempt, untranslated) {
+            return Ok(answer);
         }
         if let Some(feed) = listing::find_feed(self.rules, attempt.remote) {
             let ground: Option<Text> = match self.rules.own_functions.spare_from_feeds {
@@ -161,11 +185,11 @@ impl<L: Lender> Engine<'_, L> {
     }
 
     async fn call<R: FromLuaMulti>(&self, function: &str, attempt: &Login<'_>) -> Result<R, Error> {
-        self.lease(attempt.t, Duration::ZERO).await?.call(function, login_arguments(attempt)).await
+        self.lease(attempt.t, Purpose::Policy).await?.call(function, login_arguments(attempt)).await
     }
 
-    async fn lease(&self, now: Timestamp, extra_time: Duration) -> Result<Lease<'_, L::Settings>, Error> {
-        if self.is_overloaded { Err(Error::Overloaded) } else { self.lua.lend(now, extra_time).await }
+    async fn lease(&self, now: Timestamp, purpose: Purpose) -> Result<Lease<'_, L::Settings>, Error> {
+        if self.is_overloaded { Err(Error::Overloaded) } else { self.lua.lend(now, purpose).await }
     }
 
     /// If the site's function fails, the standard policy goes by the login as it came.
@@ -201,9 +225,8 @@ impl<L: Lender> Engine<'_, L> {
                     *login = normal.into();
                 }
             }
-            // Also under overload, since bans and holds go by the canonical name.
             Canonicalizer::Function => {
-                let mut lua = self.lua.lend(now, Duration::ZERO).await?;
+                let mut lua = self.lua.lend(now, Purpose::Canonicalize).await?;
                 if let Some(Text(canonical)) = lua.call("canonicalize", &**login).await? {
                     *login = canonical.into();
                 }

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::net::IpAddr;
-use std::time::Duration;
 
 use wforce_lists::Color;
 use wforce_model::text::Quoted;
@@ -11,13 +10,11 @@ use wforce_script::mlua::FromLuaMulti;
 use wforce_script::{Error, Record, Text, login_arguments};
 
 use super::answer::{Answer, Returned, decision_of, refusal_by_hold};
-use super::{Engine, Lender};
+use super::{Engine, Lender, Purpose};
 use crate::listing;
 use crate::rules::FeedRule;
 use crate::standard::{Assessment, ClassState, Counted, Counts, Named, StandardPolicy};
 
-/// For the other rules, once a hook has used up the request's time. Dovecot waits 500 ms longer than that time.
-const SECOND_TRY: Duration = Duration::from_millis(250);
 /// What the doctor calls a failure outside the site's own steps.
 const RULES: &str = "the Lua code";
 
@@ -145,8 +142,8 @@ impl<L: Lender> Engine<'_, L> {
         let mut skipped_step = None;
         loop {
             let is_second_try = skipped_step.is_some();
-            let extra_time = if is_second_try { SECOND_TRY } else { Duration::ZERO };
-            let mut lua = self.lease(attempt.t, extra_time).await?;
+            let purpose = if is_second_try { Purpose::SecondTry } else { Purpose::Policy };
+            let mut lua = self.lease(attempt.t, purpose).await?;
             let mut input = assessment.rule_input(counts, class, listed);
             input.skipped_step = skipped_step;
             let arguments = ("allow", Record(input), login_arguments(attempt));
@@ -219,7 +216,7 @@ impl<L: Lender> Engine<'_, L> {
     ) -> Result<R, Error> {
         let counts = assessment.read_counts();
         let input = Record(assessment.rule_input(&counts, None, None));
-        let mut lua = self.lease(attempt.t, Duration::ZERO).await?;
+        let mut lua = self.lease(attempt.t, Purpose::Policy).await?;
         lua.call("standard", (function, input, login_arguments(attempt))).await
     }
 }

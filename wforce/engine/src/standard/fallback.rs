@@ -1,7 +1,7 @@
 //! Decides an attempt when Lua cannot: under overload, or after the rules have failed.
 //!
-//! It refuses where the rules of `smart` would, at the thresholds that they have declared. It gives no delay and no
-//! second chance, and blacklists nobody.
+//! It refuses where the rules of `smart` would, at the thresholds that they have declared. It delays only the
+//! graylist, gives no second chance, and blacklists nobody.
 
 use wforce_accounts::Mechanism;
 use wforce_model::Decision;
@@ -35,7 +35,7 @@ impl Assessment<'_> {
         } else if self.is_proxy_request_of_an_owner() {
             Decision::default()
         } else {
-            self.refusal_by_count(counts).or_else(|| self.refusal_by_class(class?)).unwrap_or_default()
+            self.refusal_by_count(counts).or_else(|| self.decide_by_class(class?)).unwrap_or_default()
         };
         decision.attrs.push(("without_lua".into(), "1".into()));
         Some(decision)
@@ -52,16 +52,18 @@ impl Assessment<'_> {
     /// Whether the count says anything about this attempt.
     fn is_judged_by(&self, count: Count) -> bool {
         let (standing, mechanism) = (&self.standing, self.attempt.mechanism);
+        let is_excused = self.is_pardoned() || standing.counts.has_failed_here;
         match count {
             Count::Guesses => true,
-            Count::Stats(_) => !self.is_pardoned() && !standing.counts.has_failed_here,
+            Count::Stats(_) => !is_excused,
             _ if self.is_from_proxy() => false,
             Count::ExpiredTokens => mechanism == Mechanism::Token,
             Count::Repeats | Count::RepeatsInHour | Count::RepeatsInTenMinutes => {
                 standing.counts.has_failed && mechanism != Mechanism::Plain
             }
-            Count::OpenChecks | Count::OpenChecksInNetwork | Count::OpenChecksInClass => {
-                !standing.is_being_checked
+            Count::OpenChecks => !standing.is_being_checked,
+            Count::OpenChecksInNetwork | Count::OpenChecksInClass => {
+                !standing.is_being_checked && !is_excused
             }
         }
     }
@@ -77,16 +79,15 @@ impl Assessment<'_> {
         ceilings.iter().find(is_exceeded).map(|ceiling| self.refusal(&ceiling.rule))
     }
 
-    fn refusal_by_class(&self, class: &ClassState) -> Option<Decision> {
+    fn decide_by_class(&self, class: &ClassState) -> Option<Decision> {
         let fallback = &self.limits.fallback;
         let is_only_flagged = fallback
             .flag_protocols
             .split(' ')
             .any(|it| !it.is_empty() && it.eq_ignore_ascii_case(&self.login.protocol));
-        if class.excess.is_none() || is_only_flagged || self.is_from_proxy() {
-            return None;
-        }
-        let mut decision = self.refusal(fallback.class_rule.as_ref()?);
+        let rule =
+            fallback.class_rule.as_ref().filter(|_| class.excess.is_some() && !self.is_from_proxy())?;
+        let mut decision = if is_only_flagged { Decision::default() } else { self.refusal(rule) };
         decision.attrs.extend(attrs(&[("class", class.name), ("suspiciousLogin", "1")]));
         Some(decision)
     }

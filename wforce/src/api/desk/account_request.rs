@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use wforce_model::text::{Quoted, truncate};
 use wforce_model::{BadInput, Timestamp, address};
 use wforce_script::Record;
@@ -169,11 +168,7 @@ pub(super) async fn record(
     let mut last_number = None;
     for action in actions {
         if request.running.settings.desk.trackalert.is_some() {
-            last_number = Some(desk.trackalert.queue(
-                "noteActions",
-                &json!({ "actions": [&action] }),
-                Some(&action.login),
-            ));
+            last_number = Some(desk.trackalert.queue_action(&action));
         }
         desk.activity.note_action(action);
     }

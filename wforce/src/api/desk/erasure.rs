@@ -89,13 +89,18 @@ fn postpone_for(desk: &Desk, node: &str, erasure: &Question) -> String {
 /// Returns trackalert's answer. `None` if there is no trackalert.
 async fn erase_in_trackalert(
     desk: &Desk,
-    settings: &Settings,
-    logins: Value,
+    request: &Request,
+    login: &str,
+    spellings: &BTreeSet<String>,
 ) -> Option<Result<Value, String>> {
-    let answer = desk.trackalert.ask(settings, "eraseAccount", logins.to_string(), LONGEST_TIMEOUT).await?;
+    let body = json!({ "logins": spellings, "at": request.now.secs_f64() });
+    let answer = desk
+        .trackalert
+        .ask(&request.running.settings, "eraseAccount", body.to_string(), LONGEST_TIMEOUT)
+        .await?;
     Some(answer.map_err(|error| match error {
         TrackalertError::Refused(failure) => failure.to_string(),
-        TrackalertError::Away(cause) => match desk.trackalert.queue("eraseAccount", &logins, None) {
+        TrackalertError::Away(cause) => match desk.trackalert.queue_erasure(login, &body) {
             Ok(_) => format!("{cause}; {WAITS}"),
             Err(problem) => format!("{cause}, and {problem}"),
         },
@@ -128,7 +133,7 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
         "nodes": answers.len(),
     });
     let mut only_expires = Vec::from(ONLY_EXPIRES.map(Value::from));
-    match erase_in_trackalert(&desk, &request.running.settings, json!({ "logins": spellings })).await {
+    match erase_in_trackalert(&desk, &request, &asked.login, &spellings).await {
         Some(Ok(mut answer)) => {
             removed["trackalert"] = answer["removed"].take();
             only_expires.extend(answer["only_expires"].as_array().into_iter().flatten().cloned());

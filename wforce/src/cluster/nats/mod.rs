@@ -12,7 +12,7 @@ mod state;
 mod streams;
 mod tasks;
 
-pub(crate) use queries::{Gathered, Query, Responder, ask_all, postpone};
+pub(crate) use queries::{Gathered, Query, Responder, ask_all, postpone, wait_for_postponed_queries};
 pub(crate) use report::{ClusterMetrics, as_json, as_text};
 pub(crate) use state::{Cluster, ClusterSlot};
 pub(crate) use tasks::start;

@@ -12,6 +12,7 @@ use wforce_outbox::{Limits, Message, Priority};
 use super::members::{SILENT_AFTER, Status};
 use super::state::{Cluster, ClusterSlot};
 
+const POSTPONED_PERIOD: Duration = Duration::from_secs(1);
 const MAX_POSTPONED: Limits = Limits { len: 50_000, bytes: 16 << 20 };
 
 pub(crate) trait Query: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {
@@ -94,10 +95,18 @@ pub(crate) fn postpone<Q: Query>(cluster: &Cluster, node: &str, query: &Q) -> bo
     cluster.postponed.push(message, MAX_POSTPONED).number.is_some()
 }
 
+/// Gives the siblings time to see that this node is back, and to send what they have kept for it.
+pub(crate) async fn wait_for_postponed_queries(cluster: &Cluster) {
+    while !cluster.is_ready() {
+        tokio::time::sleep(POSTPONED_PERIOD / 10).await;
+    }
+    tokio::time::sleep(POSTPONED_PERIOD * 5).await;
+}
+
 /// Never returns.
 pub(super) async fn send_postponed<Q: Query>(cluster: Arc<Cluster>) {
     loop {
-        tokio::time::sleep(Duration::from_secs(1)).await;
+        tokio::time::sleep(POSTPONED_PERIOD).await;
         let members = cluster.members.all();
         for (number, message) in cluster.postponed.iter() {
             let member =

@@ -3,6 +3,7 @@
 use wforce_engine::standard::FailedStep;
 use wforce_lists::{ByColor, Color, List};
 use wforce_model::Timestamp;
+use wforce_outbox::Queue;
 
 use super::report::Finding;
 use crate::settings::Settings;
@@ -10,6 +11,7 @@ use crate::state::feeds::FeedState;
 
 /// Further apart, two machines disagree about a good part of a short window.
 const MAX_SKEW_SECS: u64 = 30;
+const BACKLOG_MINUTES: u64 = 10;
 const OVERLOAD_SHOWN_SECS: u64 = 3600;
 
 fn is_nearly_full(len: usize, max_len: usize) -> bool {
@@ -77,6 +79,16 @@ pub(crate) fn of_overload(last: Option<Timestamp>, now: Timestamp) -> Option<Fin
     (now.secs() < last?.secs() + OVERLOAD_SHOWN_SECS).then(|| Finding::new("overloaded", "", problem, advice))
 }
 
+pub(crate) fn of_backlog(receiver: &str, queue: &Queue, now: Timestamp) -> Option<Finding> {
+    let (_, oldest) = queue.after(0)?;
+    let (count, minutes) = (queue.len(), now.secs().saturating_sub(oldest.queued) / 60);
+    let problem =
+        format!("{count} messages wait in the outbox for {receiver}, the oldest for {minutes} minutes.");
+    let advice =
+        "The log says why they are not delivered. They are given up after a week, or when the queue is full.";
+    (minutes >= BACKLOG_MINUTES).then(|| Finding::new("outbox_waiting", receiver, problem, advice))
+}
+
 pub(crate) fn of_feed(FeedState { name, entries, failure, .. }: &FeedState) -> Option<Finding> {
     let effect =
         if *entries == 0 { "refuses nobody".into() } else { format!("keeps its {entries} old entries") };
@@ -109,4 +121,14 @@ pub(crate) fn of_lost_bus() -> Finding {
     let problem =
         "This node cannot reach NATS. Its counts, bans and unblocks reach no other node until it can.".into();
     Finding::new("bus_unreachable", "", problem, "Check that NATS runs. wforce's log names the error.")
+}
+
+#[test]
+fn a_backlog_is_a_finding_after_ten_minutes() {
+    use wforce_outbox::{Limits, Message, Priority};
+    let (queue, message) = (Queue::default(), Message::new("hold", Priority::High, Default::default()));
+    let is_found = |secs| of_backlog("trackalert", &queue, Timestamp::from_secs(secs)).is_some();
+    assert!(!is_found(600));
+    queue.push(Message { queued: 0, ..message }, Limits { len: 1, bytes: 1000 });
+    assert_eq!([599, 600].map(is_found), [false, true]);
 }

@@ -157,7 +157,8 @@ impl Feeds {
     /// Publishers limit downloads, so neither a restart nor a reload fetches again what is fresh or has just failed.
     fn follow(&self, name: &str, source: &FeedSource) -> Follower {
         let due_secs = self.change_state(name, |state| {
-            if std::mem::replace(&mut state.source, hash_of(source)) != state.source {
+            if state.source != hash_of(source) {
+                state.source = hash_of(source);
                 (state.updated, state.retry_at, state.failure) = (None, None, None);
             }
             state.retry_at.or(state.updated.map(|updated| updated + source.period.as_secs()))
@@ -178,7 +179,7 @@ impl Feeds {
     /// Puts these bytes in force, if they are a feed.
     fn take(&self, name: &str, source: &FeedSource, bytes: &[u8], is_by_hand: bool) -> Result<(), String> {
         let (ranges, entries) = read(name, source, bytes)?;
-        let before = self.change_state(name, |state| state.updated.map_or(0, |_| state.entries));
+        let before = self.change_state(name, |state| state.entries);
         // An error page may hold an address, such as our own. A file is the site's own word.
         if entries * COLLAPSE_DIVISOR < before && source.url.scheme() != "file" && !is_by_hand {
             return Err(format!("it has collapsed from {before} entries to {entries}"));
