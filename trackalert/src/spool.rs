@@ -133,7 +133,8 @@ impl Spool {
     fn append(&self, folder: &StateDir, mut written: Written) -> io::Result<Written> {
         let (lines, last_number) = self.lines_after(*self.saved.borrow());
         if !lines.is_empty() {
-            written.len = folder.append(FILE, written.len, &lines.concat())?;
+            written.len = folder
+                .append(FILE, written.len, |out| lines.iter().try_for_each(|line| out.write_all(line)))?;
         }
         self.saved.send_replace(last_number);
         Ok(written)

@@ -202,18 +202,29 @@ impl StateDir {
     }
 
     /// Adds durably to the first `len` bytes of a file, and returns its new length. A failure leaves no part behind.
-    pub fn append(&self, name: &str, len: u64, bytes: &[u8]) -> io::Result<u64> {
+    pub fn append(
+        &self,
+        name: &str,
+        len: u64,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<u64> {
         self.claim()?;
         let path = self.file(name);
-        let append = |mut file: File| {
+        let add = |file: &File| {
+            let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+            write(&mut out)?;
+            out.flush()?;
+            file.sync_data()?;
+            Ok(file.metadata()?.len())
+        };
+        let append = |file: File| {
             if file.metadata()?.len() < len {
                 return Err(io::Error::other("something else has shortened it"));
             }
             file.set_len(len)?;
-            file.write_all(bytes).and_then(|()| file.sync_data()).inspect_err(|_| _ = file.set_len(len))
+            add(&file).inspect_err(|_| _ = file.set_len(len))
         };
-        OpenOptions::new().append(true).open(&path).and_then(append).map_err(naming(&path))?;
-        Ok(len + bytes.len() as u64)
+        OpenOptions::new().append(true).open(&path).and_then(append).map_err(naming(&path))
     }
 
     /// Reports a file that we cannot read whole, and keeps it under a name that we never write to.

@@ -3,7 +3,7 @@
 /// As measured, with the indexes.
 const LIST_ENTRY_BYTES: usize = 430;
 /// What does not grow with the budget: the program, the first Lua states, the desk's recent decisions and the log's queue.
-const FIXED_BYTES: usize = 48 << 20;
+const FIXED_BYTES: usize = 64 << 20;
 const USUAL_MAX_LIST_LEN: usize = 2_000_000;
 
 /// In bytes.
@@ -23,7 +23,7 @@ impl Budget {
         (self.0 / 4 * 3).saturating_sub(FIXED_BYTES + list_entries * LIST_ENTRY_BYTES).max(self.0 / 4)
     }
 
-    /// For updates that wait for the bus, and as much again for events.
+    /// For updates that wait for the bus, and as much again for events, and for the changes in one save.
     pub(crate) fn for_buffer(self) -> usize {
         self.0 / 16
     }
@@ -44,5 +44,5 @@ impl Budget {
 #[test]
 fn lists_take_from_the_counts_but_leave_them_a_quarter() {
     let budget = Budget(4096 << 20);
-    assert_eq!([0, 1 << 20, 9 << 20].map(|entries| budget.for_counts(entries) >> 20), [3024, 2594, 1024]);
+    assert_eq!([0, 1 << 20, 9 << 20].map(|entries| budget.for_counts(entries) >> 20), [3008, 2578, 1024]);
 }

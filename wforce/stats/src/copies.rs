@@ -1,6 +1,8 @@
 //! What a shard keeps for those who are copying it: a sibling that takes a snapshot, and the state folder. Each has a
 //! cut of its own, so that neither waits for the other.
 
+use std::collections::VecDeque;
+
 use crate::record::{Record, Slot};
 
 /// Holds a shard as it was at one moment, until it is exported.
@@ -15,7 +17,9 @@ pub(crate) struct Cut {
 pub(crate) struct Changes {
     /// The last write before that moment.
     pub since: u64,
-    /// By their hashes.
+    /// By their hashes, oldest first.
+    pub added: VecDeque<u64>,
+    /// The others that have been written, by their hashes.
     pub written: Vec<u64>,
     /// As records with no cells.
     pub removed: Vec<Record>,
@@ -32,7 +36,7 @@ pub(crate) struct Copies {
 
 impl Copies {
     pub(crate) fn note_new(&mut self, hash: u64) {
-        self.changes.iter_mut().for_each(|changes| changes.written.push(hash));
+        self.changes.iter_mut().for_each(|changes| changes.added.push_back(hash));
     }
 
     /// Call it before the slot changes.
@@ -45,6 +49,17 @@ impl Copies {
         }
         if let Some(changes) = self.changes.as_mut().filter(|changes| slot.written <= changes.since) {
             changes.written.push(hash);
+        }
+    }
+
+    /// A key that was never saved leaves no note. So a flood cannot pile up notes while the disk is slow.
+    pub(crate) fn note_evicted(&mut self, slot: &Slot, hash: u64) {
+        if let Some(changes) = self.changes.as_mut().filter(|changes| slot.written > changes.since)
+            && let Some(place) = changes.added.iter().position(|added| *added == hash)
+        {
+            changes.added.remove(place);
+        } else {
+            self.note_removed(slot.record.key());
         }
     }
 

@@ -55,7 +55,12 @@ impl Frozen<'_> {
     pub fn cut_changes(&mut self) -> bool {
         let (written, mut is_known) = (self.database.writes(), true);
         for shard in &mut self.shards {
-            let next = Changes { since: written, written: Vec::new(), removed: Vec::new() };
+            let next = Changes {
+                since: written,
+                added: Default::default(),
+                written: Vec::new(),
+                removed: Vec::new(),
+            };
             let changes = shard.copies.changes.replace(next);
             is_known &= changes.is_some();
             shard.copies.save = changes.map(|changes| (Cut { written, preserved: Vec::new() }, changes));

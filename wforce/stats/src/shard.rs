@@ -96,7 +96,7 @@ impl Shard {
     pub(crate) fn remove_oldest(&mut self) -> Option<Record> {
         let (written, hash) = self.eviction_order.pop()?;
         let (slot, _) = self.slots.find_entry(hash, |slot| slot.written == written).ok()?.remove();
-        self.copies.note_removed(slot.record.key());
+        self.copies.note_evicted(&slot, hash);
         Some(slot.record)
     }
 

@@ -59,7 +59,7 @@ impl Database {
         let mut shard = self.shards[shard].lock();
         let Some((Cut { written, preserved }, changes)) = shard.copies.save.take() else { return };
         changes.removed.iter().for_each(|record| Framing::Short.put(chunk, 0, record.bytes()));
-        for hash in changes.written {
+        for hash in changes.added.into_iter().chain(changes.written) {
             let is_meant =
                 |slot: &&Slot| slot.written <= written && self.hasher.hash_one(slot.record.key()) == hash;
             shard.slots.iter_hash(hash).filter(is_meant).for_each(|slot| put(chunk, Framing::Short, slot));

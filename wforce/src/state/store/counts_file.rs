@@ -20,6 +20,8 @@ const PREVIOUS: &str = "counts.previous";
 const LONGEST_WITHOUT_REWRITE: Duration = Duration::from_secs(12 * 3600);
 /// Written in a second or two.
 const SMALL_BYTES: u64 = 256 << 20;
+/// The longest key, and a count.
+const LARGE_CHANGE_BYTES: u64 = 280;
 /// A single sync at the end would hold up the saves for as long as the whole file takes.
 const SYNC_PERIOD: Duration = Duration::from_millis(250);
 
@@ -36,6 +38,8 @@ pub(super) struct CountsFile {
     /// A damaged file must not take the place of the good one before it.
     newest_is_good: bool,
     saved_writes: Vec<u64>,
+    /// [`changes_so_far`] when changes were last taken.
+    taken_changes: u64,
     /// The file's length, if changes can be added to it.
     end: Option<u64>,
     batches: SavedBatches,
@@ -54,6 +58,14 @@ fn memory_of(settings: &Settings) -> u64 {
     settings.databases.values().map(|database| database.db.counts.bytes() as u64).sum()
 }
 
+fn changes_so_far(settings: &Settings) -> u64 {
+    settings
+        .databases
+        .values()
+        .map(|database| database.db.counts.writes() + database.db.counts.evicted())
+        .sum()
+}
+
 impl CountsFile {
     pub(super) fn load(
         folder: Arc<StateDir>,
@@ -65,6 +77,7 @@ impl CountsFile {
             replica,
             newest_is_good: false,
             saved_writes: Vec::new(),
+            taken_changes: 0,
             end: None,
             batches: SavedBatches::default(),
             has_additions: false,
@@ -145,14 +158,13 @@ impl CountsFile {
     /// To the file, and to the one that is being written. One that misses them cannot be carried on.
     fn add_changes(&mut self, settings: &Settings) -> io::Result<Changes> {
         let (end, rewrite) = (self.end.take(), self.rewrite.take());
+        self.taken_changes = changes_so_far(settings);
         let changes = Changes::take(&databases(settings), self.replica())?;
         if !changes.follow_on {
             return Ok(changes);
         }
         if let Some(end) = end {
-            let mut section = Vec::new();
-            changes.write(&mut section, &mut self.batches)?;
-            self.end = self.folder.append(NEWEST, end, &section).ok();
+            self.end = self.folder.append(NEWEST, end, |out| changes.write(out, &mut self.batches)).ok();
             self.has_additions = true;
         }
         if let Some(mut rewrite) = rewrite {
@@ -160,6 +172,12 @@ impl CountsFile {
             self.rewrite = Some(rewrite);
         }
         Ok(changes)
+    }
+
+    /// A save holds all that has changed in memory, so in a flood it must come early.
+    pub(super) fn has_many_changes(&self, settings: &Settings) -> bool {
+        let bytes = changes_so_far(settings).saturating_sub(self.taken_changes) * LARGE_CHANGE_BYTES;
+        bytes > settings.memory_budget.for_buffer() as u64
     }
 
     pub(super) fn ask_for_rewrite(&mut self) {

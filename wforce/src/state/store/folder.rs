@@ -19,6 +19,7 @@ use crate::state::lists::Lists;
 const SAVE_PERIOD: Duration = Duration::from_secs(5);
 /// A rewrite that fails has usually filled the disk on its way.
 const PAUSE_AFTER_FAILED_REWRITE: Duration = Duration::from_secs(300);
+const LOOK_PERIOD: Duration = Duration::from_millis(50);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 pub(crate) struct Store {
@@ -82,9 +83,21 @@ impl Store {
                 );
                 no_rewrite_before = Instant::now() + PAUSE_AFTER_FAILED_REWRITE;
             }
-            std::thread::sleep(next_save.saturating_duration_since(Instant::now()));
+            // A rewrite that has only made way for a save goes on at once.
+            while !self.counts_file.lock().is_rewriting() && Instant::now() < next_save {
+                std::thread::sleep(LOOK_PERIOD);
+                if self.has_many_changes() {
+                    break;
+                }
+            }
             let _ = self.save_counts();
         }
+    }
+
+    fn has_many_changes(&self) -> bool {
+        self.service
+            .running()
+            .is_some_and(|running| self.counts_file.lock().has_many_changes(&running.settings))
     }
 
     /// Goes on with a rewrite, or begins one if that is wanted. Others can save meanwhile.
@@ -103,6 +116,9 @@ impl Store {
             }
             is_first = false;
             file.step_rewrite(&running.settings)?;
+            if until.is_some() && file.has_many_changes(&running.settings) {
+                break;
+            }
             MutexGuard::bump(&mut file);
         }
         Ok(())

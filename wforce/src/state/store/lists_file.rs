@@ -94,7 +94,10 @@ impl ListsFile {
             let gone = || Entry::deletion(key.clone(), Timestamp(0)).into();
             write_line(&mut out, *color, &lists[*color].record(key).unwrap_or_else(gone))?;
         }
-        Ok(Size { bytes: self.folder.append(NAME, size.bytes, &out)?, lines: size.lines + batch.keys.len() })
+        Ok(Size {
+            bytes: self.folder.append(NAME, size.bytes, |file| file.write_all(&out))?,
+            lines: size.lines + batch.keys.len(),
+        })
     }
 
     fn rewrite(&mut self, lists: &Lists, live: usize) -> io::Result<()> {
