@@ -78,7 +78,8 @@ fn listeners<S: Settings>(library: &mut Library<S>) {
     );
     library.setting(
         "setMaxWebserverConns(n)",
-        "The most open connections; 10,000. At the limit a new one replaces the one silent for longest.",
+        "The most open connections; 10,000, or as many as fit an eighth of the machine's or the container's memory. \
+         At the limit a new one replaces the one silent for longest.",
         |settings, n| count(n, u32::MAX as usize).map(|n| settings.as_mut().max_connections = n),
     );
     library.setting(

@@ -10,6 +10,9 @@ use wforce_tls::ServerTls;
 use crate::Key;
 use crate::access::Access;
 
+/// Its two buffers, and its task.
+const CONNECTION_BYTES: usize = 20 << 10;
+
 #[derive(Clone, PartialEq)]
 pub struct ServiceSettings {
     pub listeners: BTreeMap<SocketAddr, Option<ServerTls>>,
@@ -35,7 +38,7 @@ impl Default for ServiceSettings {
         Self {
             listeners: BTreeMap::new(),
             access: Access::default(),
-            max_connections: 10_000,
+            max_connections: (crate::machine::machine_memory() / 8 / CONNECTION_BYTES).min(10_000),
             worker_threads: std::thread::available_parallelism().map_or(1, usize::from).max(4),
             lua_states: None,
             policy_timeout: Duration::from_millis(1500),

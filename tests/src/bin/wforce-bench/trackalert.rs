@@ -51,9 +51,12 @@ fn wait_for_queue(tracker: &Daemon, at_most: u32) {
 /// Gives each account its first login. Returns how many accounts there are.
 fn fill(tracker: &Daemon, accounts: Range<u32>) -> u32 {
     let (started, mut next) = (Instant::now(), accounts.start);
+    let mut clients = Clients::connect(tracker, 32);
     while next < accounts.end && started.elapsed() < LONGEST_FILL {
         let end = accounts.end.min(next + BURST / 2);
-        pipeline(tracker, next..end, |account| report(account, true));
+        // Each answer waits for the disk, so one connection would be slow.
+        let at_once = vec![Duration::ZERO; (end - next) as usize];
+        assert_eq!(failures(&clients.send(&at_once, |place| report(next + place as u32, true))), 0);
         wait_for_queue(tracker, BURST / 2);
         next = end;
     }
