@@ -49,7 +49,7 @@ pub fn basic(user: &str, password: &str) -> String {
 
 pub fn connect(port: u16) -> TcpStream {
     let stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
-    stream.set_read_timeout(Some(crate::PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(crate::TIMEOUT)).unwrap();
     stream
 }
 

@@ -25,17 +25,17 @@ pub use search::SearchServer;
 pub use servers::{Nats, Redis};
 
 /// Generous, as it matters only when a test fails.
-pub const PATIENCE: Duration = Duration::from_secs(45);
+pub const TIMEOUT: Duration = Duration::from_secs(45);
 
 /// Waits until `probe` gives a value.
 #[track_caller]
 pub fn wait_for<T>(what: &str, probe: impl FnMut() -> Option<T>) -> T {
-    wait_up_to(PATIENCE, what, probe)
+    wait_up_to(TIMEOUT, what, probe)
 }
 
 #[track_caller]
-pub fn wait_up_to<T>(patience: Duration, what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let give_up = Instant::now() + patience;
+pub fn wait_up_to<T>(timeout: Duration, what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let give_up = Instant::now() + timeout;
     loop {
         if let Some(value) = probe() {
             return value;

@@ -3,7 +3,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::{PATIENCE, Process, binary, run, wait_until};
+use crate::{Process, TIMEOUT, binary, run, wait_until};
 
 /// OpenSearch, or the server that `ELASTICSEARCH_URL` names.
 pub struct SearchServer {
@@ -26,8 +26,8 @@ impl SearchServer {
             .arg(folder)
             .arg(&port);
         process.spawn();
-        // On a busy machine Java takes longer than our usual patience.
-        let give_up = Instant::now() + 3 * PATIENCE;
+        // On a busy machine Java takes longer than our usual timeout.
+        let give_up = Instant::now() + 3 * TIMEOUT;
         while !process.is_listening() {
             assert!(Instant::now() < give_up, "the search server did not open its port");
             std::thread::sleep(Duration::from_millis(50));

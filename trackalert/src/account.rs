@@ -133,7 +133,7 @@ pub(crate) struct Incident {
     pub opened: f64,
     /// By a release, or a new password.
     pub closed: Option<f64>,
-    /// The alerts that have led to it. Empty if staff have ordered the hold themselves.
+    /// The alerts that have led to it. Empty if staff have requested the hold themselves.
     pub alerts: Vec<String>,
 }
 

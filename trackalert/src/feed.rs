@@ -1,13 +1,12 @@
 //! Reads reports from the bus. A message is finished only when its reports are, so a stop loses none.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::future::join_all;
 use tokio::sync::mpsc;
 use wforce_bus::{Bus, Consumer, EventBatch, PARTITIONS};
 use wforce_model::{EventKind, Timestamp};
-use wforce_supervision::{Outage, Throttle};
+use wforce_supervision::{Backoff, Outage, Throttle};
 use wforce_toolkit::{KeyRing, Membership, Toolkit};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -16,7 +15,7 @@ use crate::intake::{Intake, read_report};
 use crate::metrics::TrackerMetrics;
 use crate::shutdown::Shutdown;
 
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
+const RETRY: Backoff = Backoff::from_millis(300, 300);
 
 pub(crate) struct Feed {
     pub intake: Arc<Intake>,
@@ -38,7 +37,7 @@ async fn consumer_name(stores: Option<&Stores>, node: &str, outage: &Outage) -> 
             outage.note(&name);
             match name {
                 Ok(name) => return format!("trackalert-{name}"),
-                Err(_) => tokio::time::sleep(RETRY_PAUSE).await,
+                Err(_) => tokio::time::sleep(RETRY.after_failures(1)).await,
             }
         },
     }

@@ -94,7 +94,7 @@ impl Account {
         if self.actions.contains(&action) {
             return;
         }
-        // wforce also tells us of the holds and releases that we have ordered ourselves, and perhaps late.
+        // wforce also tells us of the holds and releases that we have requested ourselves, and perhaps late.
         let last_change =
             self.incident.as_ref().map_or(0.0, |incident| incident.closed.unwrap_or(incident.opened));
         let (t, is_news) = (action.t, action.t > last_change + 0.001);

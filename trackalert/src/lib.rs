@@ -23,6 +23,7 @@ mod pages;
 mod policy;
 mod queued_message;
 mod recovery;
+mod recovery_link;
 mod schedule;
 mod settings;
 mod shutdown;

@@ -24,7 +24,7 @@ use crate::cluster::mesh::{Receiver, Transfers, WarmUp};
 use crate::cluster::nats::{self, Cluster, ClusterMetrics, ClusterSlot};
 use crate::lua;
 use crate::observe::activity::{Activity, Responder};
-use crate::observe::doctor::Checkup;
+use crate::observe::doctor::Doctor;
 use crate::observe::events::Events;
 use crate::observe::history::History;
 use crate::observe::list_changes::ListAnnouncer;
@@ -32,9 +32,9 @@ use crate::observe::metrics::SizeMetrics;
 use crate::observe::notices;
 use crate::observe::outlets::Outlets;
 use crate::observe::refused_classes::RefusedClasses;
+use crate::observe::seen_attempts::SeenAttempts;
 use crate::observe::sinks::Sinks;
 use crate::observe::trackalert::Trackalert;
-use crate::observe::witnessed::Witnessed;
 use crate::settings::databases::Databases;
 use crate::settings::{Library, Settings};
 use crate::state::eviction::Shedding;
@@ -54,7 +54,7 @@ pub(crate) struct Node {
     outlets: Arc<Outlets>,
     trackalert: Arc<Trackalert>,
     feeds: Arc<Feeds>,
-    checkup: Arc<Checkup>,
+    doctor: Arc<Doctor>,
     cluster: ClusterSlot,
     siblings: Arc<Siblings>,
     pub warm_up: Arc<WarmUp>,
@@ -78,7 +78,7 @@ impl Node {
     }
 
     fn responder(&self) -> Responder {
-        desk::responder(self.checkup.clone())
+        desk::responder(self.doctor.clone())
     }
 
     /// The cluster takes writes from here on, so this comes before anything is loaded.
@@ -126,14 +126,14 @@ impl Node {
     fn start_timers(&self) -> io::Result<()> {
         self.service.spawn("activity", self.outlets.activity.clone().keep_samples());
         self.service.spawn("refused classes", self.refused_classes.clone().keep_ending_lapsed());
-        self.service.spawn("notices", notices::keep_telling(self.checkup.clone(), self.responder()));
+        self.service.spawn("notices", notices::keep_telling(self.doctor.clone(), self.responder()));
         self.service.spawn("trackalert", self.trackalert.clone().keep_delivering(self.service.clone()));
         let keeping_feeds = self.feeds.clone().keep_current(self.service.clone(), self.toolkit.clone());
         self.service.spawn_on_own_thread("feeds", keeping_feeds)?;
         let (service, lists, outlets) = (self.service.clone(), self.lists.clone(), self.outlets.clone());
-        let checkup = self.checkup.clone();
+        let doctor = self.doctor.clone();
         supervise::thread("memory budget", move || {
-            checkup.shedding.keep_to_budget(&checkup.service, &checkup.lists)
+            doctor.shedding.keep_to_budget(&doctor.service, &doctor.lists)
         })?;
         supervise::thread("history", move || outlets.history.keep())?;
         supervise::thread("sweep", move || sweep::sweep_forever(&service))?;
@@ -161,11 +161,11 @@ impl Daemon for Node {
             services: Default::default(),
             sinks: Sinks::new(metrics).into(),
             toolkit: toolkit.clone(),
-            witnessed: Witnessed::new(Timestamp::now()),
+            seen_attempts: SeenAttempts::new(Timestamp::now()),
         });
         let feeds = Arc::new(Feeds::new(metrics));
         Arc::new(Self {
-            checkup: Arc::new(Checkup {
+            doctor: Arc::new(Doctor {
                 service: service.clone(),
                 lists: lists.clone(),
                 feeds: feeds.clone(),

@@ -66,11 +66,17 @@ export const rulesMentioning = (text) =>
 /** @type {(verdict: Verdict) => boolean} By the daemon's whitelist, or by the policy's. */
 export const isWhitelisted = ({ rule, attrs }) => Boolean(attrs.whitelisted) || rule.startsWith("whitelisted");
 
+/** @type {(text: string, attrs: Verdict["attrs"]) => string} Empty if an attribute that it names is missing. */
+function fillIn(text, attrs) {
+  const parts = text.split(/[{}]/).map((part, index) => (index % 2 === 0 ? part : attrs[part] || undefined));
+  return parts.includes(undefined) ? "" : parts.join("");
+}
+
 /** @type {(verdict: Verdict) => string} */
 function cause({ rule, attrs, status }) {
-  if (rule === "feed" && attrs.feed) return `The address is in the feed “${attrs.feed}”`;
+  if (rule === "feed" && attrs.feed) return fillIn(WORDS.causes.feed, attrs);
   if (attrs.whitelisted && !rule.startsWith("whitelisted ")) {
-    return `${attrs.key === "ip" ? "The address" : "The account"} is whitelisted by the policy`;
+    return attrs.key === "ip" ? WORDS.causes.whitelisted_ip : WORDS.causes.whitelisted_login;
   }
   return ruleInWords(rule) || (status === 0 ? "" : "The policy gives no reason");
 }
@@ -79,14 +85,7 @@ function cause({ rule, attrs, status }) {
 export function explain(verdict) {
   const { attrs, doubt } = verdict;
   if (doubt) return { why: DOUBTS.get(doubt) ?? doubt, details: [] };
-  const details = [
-    attrs.reason && `Reason: ${reasonInWords(attrs.reason)}`,
-    attrs.class && `Kind of login: ${classInWords(attrs.class)}`,
-    attrs.count && attrs.threshold && `Counted ${attrs.count}; the limit is ${attrs.threshold}`,
-    attrs.zone && `Listed in ${attrs.zone}`,
-    attrs.country && `Country: ${attrs.country}`,
-    attrs.graylisted && "On the graylist, so only delayed",
-    attrs.test_mode && "Test mode: the policy lets everyone in",
-  ];
-  return { why: cause(verdict), details: details.flatMap((detail) => detail || []) };
+  const inWords = { ...attrs, reason: reasonInWords(attrs.reason ?? ""), class: classInWords(attrs.class ?? "") };
+  const details = WORDS.details.filter(({ attr }) => attrs[attr]).map(({ text }) => fillIn(text, inWords));
+  return { why: cause(verdict), details: details.filter(Boolean) };
 }

@@ -6,10 +6,12 @@ use arc_swap::ArcSwap;
 use async_nats::connection::State;
 use async_nats::{Client, ConnectOptions, Event, ServerAddr, jetstream};
 use tokio::sync::watch;
-use wforce_supervision::{Outage, Throttle};
+use wforce_supervision::{Backoff, Outage, Throttle};
 
 use crate::{BusSettings, Keys};
 
+const RECONNECT: Backoff = Backoff::from_millis(100, 1000);
+const RETRY: Backoff = Backoff::from_millis(300, 300);
 pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// Larger messages would only add delay.
 const MAX_CONTENT: usize = 256 << 10;
@@ -81,8 +83,9 @@ impl Bus {
             .name(format!("wforce {} {}", settings.cluster, settings.node))
             .connection_timeout(REQUEST_TIMEOUT)
             .ping_interval(REQUEST_TIMEOUT)
-            .reconnect_delay_callback(|attempts| {
-                Duration::from_millis(100 * attempts.saturating_sub(1).min(10) as u64)
+            .reconnect_delay_callback(|attempts| match attempts {
+                0 | 1 => Duration::ZERO,
+                _ => RECONNECT.after_failures(u32::try_from(attempts - 1).unwrap_or(u32::MAX)),
             })
             .event_callback(move |event| {
                 match event {
@@ -147,7 +150,7 @@ impl Bus {
     pub async fn pause(&self) {
         let mut changes = self.changes.clone();
         changes.mark_unchanged();
-        let _ = tokio::time::timeout(Duration::from_millis(250), changes.changed()).await;
+        let _ = tokio::time::timeout(RETRY.after_failures(1), changes.changed()).await;
     }
 
     /// Waits a moment for what we have sent to leave.

@@ -11,13 +11,13 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, UdpSocket};
 use tokio::sync::mpsc;
-use wforce_supervision::Outage;
+use wforce_supervision::{Backoff, Outage};
 
 use crate::metrics::Counters;
 use crate::{Cipher, Metrics, Peer, Role, Sealer};
 
 const MAX_DATAGRAM: usize = 1499;
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
+const RETRY: Backoff = Backoff::from_millis(300, 300);
 const RESOLVE_PERIOD: Duration = Duration::from_secs(30);
 
 /// All that a sender goes by. If any of it changes, the sender is replaced.
@@ -121,7 +121,7 @@ impl Sender {
                 if let Err(error) = outcome {
                     self.outage.failed(error);
                 }
-                tokio::time::sleep(RETRY_PAUSE).await;
+                tokio::time::sleep(RETRY.after_failures(1)).await;
             }
         };
         tokio::join!(send, self.keep_resolving(&metrics));

@@ -28,5 +28,12 @@ impl Source {
 pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
     let mut text = Vec::new();
     wforce_model::text::decode_file(File::open(path)?).read_to_end(&mut text)?;
+    // A comment in another encoding does no harm, so such a file still loads.
+    if let Some(index) = text.split(|byte| *byte == b'\n').position(|line| str::from_utf8(line).is_err()) {
+        let (file, line) = (path.display(), index + 1);
+        tracing::warn!(
+            "{file}:{line} is not UTF-8, so a name there would never match; save the file in that encoding"
+        );
+    }
     Ok(if text.starts_with(b"#") { [b"--", &text[..]].concat() } else { text })
 }

@@ -93,8 +93,9 @@ impl<S: Settings> State<S> {
             (Some(Interruption::Failed(error)), _) => error,
             (None, Err(error)) => error.into(),
         };
+        // LuaJIT gives the second message if our error handler has found no memory either.
         if let Error::Lua { message, .. } = &error
-            && message.contains("not enough memory")
+            && (message.contains("not enough memory") || message == "error in error handling")
         {
             // What it has allocated may be held by a global, so the state goes.
             let megabytes = self.lua.set_memory_limit(0)? >> 20;

@@ -253,7 +253,7 @@ pub fn user_state_folder(daemon: &str) -> Option<PathBuf> {
 
 /// The secret in `path`. If there is none, a new one, which is written there if `may_write`.
 pub fn kept_secret(path: &Path, may_write: bool, generate: impl FnOnce() -> String) -> io::Result<String> {
-    match fs::read_to_string(path).as_deref().map(|text| text.trim_start_matches('\u{feff}').trim()) {
+    match File::open(path).and_then(wforce_model::text::read_file).as_deref().map(str::trim) {
         Ok("") => {}
         Ok(secret) => return Ok(secret.to_owned()),
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}

@@ -27,7 +27,8 @@ impl Backoff {
 
     /// For work that is stored with its age, and with no count of its failures.
     pub fn at_age(self, age: Duration) -> Duration {
-        (age / 4).clamp(self.shortest, self.longest)
+        let pause = (age / 4).clamp(self.shortest, self.longest);
+        Self { shortest: pause, longest: pause }.after_failures(1)
     }
 }
 
@@ -47,8 +48,11 @@ mod tests {
     }
 
     #[test]
-    fn stored_work_waits_a_quarter_of_its_age() {
-        let pauses = [0, 2, 60].map(|seconds| BACKOFF.at_age(Duration::from_secs(seconds)).as_millis());
-        assert_eq!(pauses, [100, 500, 1000]);
+    fn stored_work_waits_up_to_a_quarter_of_its_age() {
+        for (seconds, most) in [(0, 100), (2, 500), (60, 1000)] {
+            assert!(
+                (most / 2 - 1..=most).contains(&BACKOFF.at_age(Duration::from_secs(seconds)).as_millis())
+            );
+        }
     }
 }

@@ -12,10 +12,8 @@ local function finish(name, has_succeeded, ...)
     return ...
   end
   local problem = tostring((...))
-  -- The daemon has to replace a state that is full. LuaJIT gives the second message if it lacks room for the first.
-  if problem:find("not enough memory", 1, true) or problem == "error in error handling" then
-    error("not enough memory", 0)
-  end
+  -- The daemon has to replace a state that is full.
+  if problem:find("not enough memory", 1, true) then error(problem, 0) end
   standard.endStep(name, problem)
 end
 

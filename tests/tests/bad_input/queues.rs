@@ -116,7 +116,7 @@ fn events_for_an_absent_bus_fill_their_buffer_and_no_more() {
 #[test]
 fn an_update_that_fits_no_datagram_is_not_sent() {
     let sibling = UdpSocket::bind("127.0.0.1:0").unwrap();
-    sibling.set_read_timeout(Some(wforce_tests::PATIENCE)).unwrap();
+    sibling.set_read_timeout(Some(wforce_tests::TIMEOUT)).unwrap();
     let address = sibling.local_addr().unwrap();
     let node =
         Capped::probe(&format!("siblingListener('127.0.0.1:{}') addSibling('{address}')", free_port()));

@@ -6,7 +6,7 @@ use std::time::Instant;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use serde_json::{Value, json};
 use wforce_tests::http::{self, Message};
-use wforce_tests::{Daemon, PASSWORD, PATIENCE, PROBE, Receiver, wait_until};
+use wforce_tests::{Daemon, PASSWORD, PROBE, Receiver, TIMEOUT, wait_until};
 
 const STATES: usize = 256;
 
@@ -236,7 +236,7 @@ fn short_of_cpu_a_node_refuses_more_reports_than_allows_and_recovers() {
         let (stream, bytes) =
             (http::connect(node.port), request(command, attempt(command).to_string().as_bytes()));
         let mut codes = Vec::new();
-        while !is_over.load(Relaxed) && started.elapsed() < PATIENCE {
+        while !is_over.load(Relaxed) && started.elapsed() < TIMEOUT {
             codes.push(http::exchange(&stream, &bytes).code());
         }
         codes

@@ -8,7 +8,7 @@ use crypto_secretbox::{KeyInit, XSalsa20Poly1305};
 use serde_json::{Value, json};
 use wforce_mesh::wire::{self, Envelope, Message, Stats, SyncField, Window};
 use wforce_mesh::{Cipher, Sealer, write_frame};
-use wforce_tests::{Daemon, KEY, Nats, PASSWORD, PATIENCE, PROBE, Receiver, free_port, http, wait_until};
+use wforce_tests::{Daemon, KEY, Nats, PASSWORD, PROBE, Receiver, TIMEOUT, free_port, http, wait_until};
 
 use crate::cluster::{fail, join};
 
@@ -37,7 +37,7 @@ fn recordings() -> Vec<(String, Vec<u8>, Vec<u8>)> {
 
 fn udp() -> UdpSocket {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(TIMEOUT)).unwrap();
     socket
 }
 

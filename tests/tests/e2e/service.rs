@@ -3,13 +3,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use nix::sys::signal::Signal;
 use serde_json::json;
-use wforce_tests::{Daemon, PATIENCE, PROBE, free_port, run, wait_until};
+use wforce_tests::{Daemon, PROBE, TIMEOUT, free_port, run, wait_until};
 
 /// A socket of the kind that syslog and systemd listen on.
 fn listen(node: &mut Daemon, variable: &str) -> impl Fn() -> String + use<> {
     let path = node.file(variable);
     let socket = UnixDatagram::bind(&path).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(TIMEOUT)).unwrap();
     node.command.env(variable, path);
     move || {
         let mut buffer = [0; 2000];

@@ -154,7 +154,7 @@ fn unban_says_what_still_refuses_a_key() {
     node.configure(&format!("{STANDARD}{feed}"));
     node.start();
     wait_until("the feed", || is_refused(&node, "ann", "203.0.113.9"));
-    shell(&node, "unban 203.0.113.9").says(1, &["still refused", "Feed: drop"]);
+    shell(&node, "unban 203.0.113.9").says(1, &["still refused", "is in the feed “drop”"]);
     shell(&node, "status").says(0, &["FEED", "drop"]);
 
     shell(&node, "ban 198.51.100.0/24").says(0, &[]);

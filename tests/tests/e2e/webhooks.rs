@@ -5,7 +5,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use ring::hmac;
 use serde_json::json;
-use wforce_tests::{Daemon, PATIENCE, Receiver, wait_until};
+use wforce_tests::{Daemon, Receiver, TIMEOUT, wait_until};
 
 #[test]
 fn events_arrive_signed_in_their_usual_form() {
@@ -130,7 +130,7 @@ fn each_sink_name_gets_every_report_at_its_addresses_in_turn() {
     node.call("noted", json!({ "attrs": { "a": ["x", "y"] } }));
     let [to_a, to_b, first_to_c, second_to_c] = [0, 1, 2, 2].map(|index| {
         let mut buffer = [0; 2000];
-        sockets[index].set_read_timeout(Some(PATIENCE)).unwrap();
+        sockets[index].set_read_timeout(Some(TIMEOUT)).unwrap();
         let len = sockets[index].recv(&mut buffer).unwrap();
         String::from_utf8_lossy(&buffer[..len]).into_owned()
     });

@@ -117,7 +117,7 @@ impl Attacker<'_> {
         self.stuff(2.0 * HOUR, BOTNET);
     }
 
-    /// Wrong passwords for real accounts, in every class and with an owner's patience, for eight hours.
+    /// Wrong passwords for real accounts, in every class and with an owner's timeout, for eight hours.
     fn shut_everyone_out(&mut self) {
         let tools = Tools { address: where_owners_are, program: any_program, pauses: &OWNER_PAUSES };
         for turn in 0..10 * self.site.passwords.len() {

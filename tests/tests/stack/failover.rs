@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
-use wforce_tests::{PATIENCE, http, wait_until};
+use wforce_tests::{TIMEOUT, http, wait_until};
 
 use crate::runner::Stack;
 
@@ -28,7 +28,7 @@ pub(crate) struct Load {
 impl Load {
     /// Logs in on one connection, as Dovecot does. Any answer but 200 fails the test.
     pub(crate) fn log_in(&self, port: u16, credentials: &str) {
-        let (stream, give_up) = (http::connect(port), Instant::now() + PATIENCE);
+        let (stream, give_up) = (http::connect(port), Instant::now() + TIMEOUT);
         while !self.is_over.load(Relaxed) && Instant::now() < give_up {
             let body =
                 json!({ "login": fastrand::u16(..), "remote": "192.0.2.1", "success": true }).to_string();

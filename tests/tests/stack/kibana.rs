@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use wforce_tests::{PATIENCE, SearchServer, wait_until};
+use wforce_tests::{SearchServer, TIMEOUT, wait_until};
 
 use crate::saved_objects::{self, find_all};
 use crate::{items, members, text};
@@ -74,7 +74,7 @@ pub(crate) fn assert_every_panel_has_data(server: &SearchServer) {
         assert!(!own.is_empty() || object["id"] == "wforce-overview" || object["id"] == "wforce-links");
         all.extend(own);
     }
-    let give_up = Instant::now() + PATIENCE;
+    let give_up = Instant::now() + TIMEOUT;
     while let [first, ..] = without_data(server, indices, &all)[..] {
         assert!(Instant::now() < give_up, "nothing is found for {first:?}");
         std::thread::sleep(Duration::from_millis(300));

@@ -6,7 +6,7 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
-use wforce_tests::{PATIENCE, Receiver, run, wait_until, wait_up_to};
+use wforce_tests::{Receiver, TIMEOUT, run, wait_until, wait_up_to};
 
 use crate::inbox::{Inbox, TEAM, visit};
 use crate::site::*;
@@ -83,7 +83,7 @@ fn a_mail_server_that_hangs_is_given_up_on_and_holds_up_nothing_else() {
     site.steal("ann");
     site.steal("bob");
     site.hook.wait_for("alert", 2);
-    wait_up_to(2 * PATIENCE, "the attempt to end", || (deliveries(&site, "error") > 0.0).then_some(()));
+    wait_up_to(2 * TIMEOUT, "the attempt to end", || (deliveries(&site, "error") > 0.0).then_some(()));
     site.tracker.wait_for_log("sending by mail is failing");
     site.tracker.configure(&site.config(&settings));
     site.tracker.console("reloadConfig()");

@@ -13,7 +13,7 @@ use crate::context::Stores;
 use crate::links::{self, Link};
 use crate::policy::{Links, Policy};
 use crate::queued_message::{QueuedMessage, Recipient};
-use crate::recovery::issue_link;
+use crate::recovery_link::issue_link;
 use crate::settings::{Settings, Tracking};
 use crate::smtp::{Email, transport};
 

@@ -70,7 +70,7 @@ impl Courier {
             }
             Err(why) => {
                 outage.failed(why);
-                ("error", Some(now + RETRY.at_age(Duration::from_secs(age)).as_secs()))
+                ("error", Some(now + RETRY.at_age(Duration::from_secs(age)).as_secs().max(1)))
             }
         };
         self.deliveries.with_label_values(&[channel, status]).inc();

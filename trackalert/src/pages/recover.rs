@@ -12,7 +12,8 @@ use serde_json::json;
 use wforce_service::{Failure, Visitor, forwarded_client, query_parameter};
 
 use super::html::{self, Outcome};
-use crate::recovery::{Recoveries, Redeemed, Ticket};
+use crate::recovery::{Recoveries, Redeemed};
+use crate::recovery_link::Ticket;
 use crate::settings::Settings;
 
 const MAX_FORM: usize = 2048;

@@ -26,8 +26,8 @@ pub enum Error {
     Away(#[from] ureq::Error),
     #[error("the node answers {status}: {reason}")]
     Refused { status: u16, reason: String },
-    #[error("the answer is not a node's")]
-    Garbled,
+    #[error("expected wforce's JSON as the answer, and got something else: {0}")]
+    Garbled(serde_json::Error),
 }
 
 /// Where a node is, and who we are to it. It has no `Debug`, so that the password cannot reach a log.
@@ -44,8 +44,10 @@ pub struct Endpoint {
 pub fn read_secret(file: &Path) -> Result<String, Error> {
     let unusable =
         |cause: &dyn std::fmt::Display| Error::Setting(format!("cannot read {}: {cause}", file.display()));
-    let text = std::fs::read_to_string(file).map_err(|error| unusable(&error))?;
-    let secret = text.trim_start_matches('\u{feff}').lines().next().unwrap_or("").trim();
+    let text = std::fs::File::open(file)
+        .and_then(wforce_model::text::read_file)
+        .map_err(|error| unusable(&error))?;
+    let secret = text.lines().next().unwrap_or("").trim();
     if secret.is_empty() { Err(unusable(&"it is empty")) } else { Ok(secret.into()) }
 }
 
@@ -203,5 +205,5 @@ fn read<T: DeserializeOwned>(mut response: Response<Body>, limit: u64) -> Result
             reason: reason.chars().filter(|c| !c.is_control()).take(200).collect(),
         });
     }
-    serde_json::from_slice(&body).map_err(|_| Error::Garbled)
+    serde_json::from_slice(&body).map_err(Error::Garbled)
 }

@@ -5,8 +5,8 @@ use std::net::{IpAddr, Ipv4Addr};
 use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
 use wforce_model::address;
 
-/// Word processors turn a hyphen into a dash, which Windows-1252 writes as 0x96.
-pub(crate) const DASHES: [char; 4] = ['-', '\u{2013}', '\u{2014}', '\u{96}'];
+/// Word processors turn a hyphen into a dash.
+pub(crate) const DASHES: [char; 3] = ['-', '\u{2013}', '\u{2014}'];
 
 /// Also takes a dotted mask, as in `192.0.2.0/255.255.255.0`.
 pub(crate) fn parse_one(text: &str) -> Option<IpNet> {

@@ -1,10 +1,11 @@
 //! The module's options: those of its file, and then those on its line in PAM's configuration.
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use wforce_client::{Client, Endpoint, read_secret};
+use wforce_model::text::decode_file;
 
 const DEFAULT_FILE: &str = "/etc/wforce/pam.conf";
 const MAX_TIMEOUT_SECS: f64 = 60.0;
@@ -54,8 +55,10 @@ impl Options {
         let mut options = Self::default();
         let named_file = arguments.iter().find_map(|argument| argument.as_ref().strip_prefix("conf="));
         let file = named_file.unwrap_or(DEFAULT_FILE);
-        match std::fs::read(file) {
-            Ok(bytes) => options.take_file(&String::from_utf8_lossy(&bytes)),
+        let mut bytes = Vec::new();
+        match std::fs::File::open(file).and_then(|file| decode_file(file).read_to_end(&mut bytes)) {
+            // A comment in another encoding must not cost the settings.
+            Ok(_) => options.take_file(&String::from_utf8_lossy(&bytes)),
             Err(error) if error.kind() == ErrorKind::NotFound && named_file.is_none() => {}
             Err(error) => options.mistakes.push(format!("cannot read {file}: {error}")),
         }
@@ -72,7 +75,7 @@ impl Options {
     }
 
     fn take_file(&mut self, text: &str) {
-        for line in text.trim_start_matches('\u{feff}').split(['\n', '\r']).map(str::trim) {
+        for line in text.split(['\n', '\r']).map(str::trim) {
             if !line.is_empty() && !line.starts_with('#') {
                 self.take(line);
             }

@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 pub use batch::{Batch, Malformed};
 pub use journal::Journal;
-pub use progress::{Fold, Standing};
+pub use progress::{Fold, LogPosition};
 pub use recovery::{Arrival, Log, Sibling};
 pub use replica::{Attached, Replica};
 use wforce_stats::{Database, Field};

@@ -32,7 +32,7 @@ impl Fold {
 
 /// What a node tells the others of its state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Standing {
+pub struct LogPosition {
     /// Tells one stream from its successor of the same name; zero before the first.
     pub log: u64,
     /// The last message read.
@@ -40,7 +40,7 @@ pub struct Standing {
     pub fold: Fold,
 }
 
-impl Standing {
+impl LogPosition {
     /// Among donors, higher is better.
     pub fn rank(&self) -> impl Ord + use<> {
         self.fold.rank()
@@ -49,7 +49,7 @@ impl Standing {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    pub standing: Standing,
+    pub standing: LogPosition,
     /// Each origin's last batch, and how many had been folded by then.
     origins: BTreeMap<u64, (u64, u64)>,
     /// An id for each time that a node had something that is in no log, and which this state has too.

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use crate::progress::Standing;
+use crate::progress::LogPosition;
 use crate::replica::{Attached, Replica};
 
 /// What the log holds at one moment.
@@ -17,7 +17,7 @@ pub struct Log {
 #[derive(Clone, Copy, Debug)]
 pub struct Sibling {
     pub origin: u64,
-    pub standing: Standing,
+    pub standing: LogPosition,
     pub has_caught_up: bool,
     /// How many databases it defines differently from us.
     pub differences: usize,
@@ -92,7 +92,7 @@ mod tests {
     }
 
     fn sibling(origin: u64, batches: u64) -> Sibling {
-        let standing = Standing { log: LOG.id, seq: 15, fold: Fold { batches, ..Fold::default() } };
+        let standing = LogPosition { log: LOG.id, seq: 15, fold: Fold { batches, ..Fold::default() } };
         Sibling { origin, standing, has_caught_up: true, differences: 0 }
     }
 

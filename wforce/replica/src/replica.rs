@@ -9,7 +9,7 @@ use crate::applying::{self, Addition};
 use crate::batch::{Batch, Raw, Schema, key_hash, updates_in};
 use crate::loaded::{Checkpoint, Loaded};
 use crate::progress::Progress;
-use crate::{Fold, Journal, NamedDb, Standing};
+use crate::{Fold, Journal, LogPosition, NamedDb};
 
 /// How many places in the log a node can compare itself at.
 const HISTORY: usize = 16_384;
@@ -34,7 +34,7 @@ struct State {
 
 impl State {
     fn remember(&mut self) {
-        let Standing { seq, fold, .. } = self.progress.standing;
+        let LogPosition { seq, fold, .. } = self.progress.standing;
         if self.history.len() == HISTORY {
             self.history.pop_front();
         }
@@ -81,7 +81,7 @@ impl Replica {
         self.databases.lock().clone()
     }
 
-    pub fn standing(&self) -> Standing {
+    pub fn standing(&self) -> LogPosition {
         self.state.lock().progress.standing
     }
 
@@ -127,7 +127,7 @@ impl Replica {
         let is_newcomer = standing.log == 0;
         // A log that has gone backwards was restored from an old disk. Batches that we have are passed over.
         if standing.log != log || standing.seq > last {
-            *standing = Standing { log, seq: 0, fold: Fold { last_hole: 0, ..standing.fold } };
+            *standing = LogPosition { log, seq: 0, fold: Fold { last_hole: 0, ..standing.fold } };
             // Counts from outside may already include what the log has, so it must not be added to them.
             if is_newcomer && standing.fold.batches > 0 {
                 (standing.seq, standing.fold.last_hole) = (last, last);
@@ -154,7 +154,7 @@ impl Replica {
     }
 
     /// Whether a sibling had other batches than we did at its place in the log, and knows more.
-    pub fn should_follow(&self, sibling: &Standing) -> bool {
+    pub fn should_follow(&self, sibling: &LogPosition) -> bool {
         let state = self.state.lock();
         let found =
             state.history.binary_search_by_key(&sibling.seq, |(seq, _)| *seq).map(|at| state.history[at].1);

@@ -105,22 +105,6 @@ impl Verdict {
         }
     }
 
-    fn details(&self) -> impl Iterator<Item = String> {
-        let attr = |name| self.attrs.get(name).filter(|value| !value.is_empty());
-        let counted = attr("count").zip(attr("threshold"));
-        let details = [
-            attr("reason").map(|reason| format!("Reason: {}", words::reason(reason))),
-            attr("feed").map(|feed| format!("Feed: {feed}")),
-            attr("class").map(|class| format!("Kind of login: {}", words::class(class))),
-            counted.map(|(count, threshold)| format!("Counted {count}; the limit is {threshold}")),
-            attr("zone").map(|zone| format!("Listed in {zone}")),
-            attr("country").map(|country| format!("Country: {country}")),
-            attr("graylisted").map(|_| "On the graylist, so only delayed".into()),
-            attr("test_mode").map(|_| "Test mode: the policy lets everyone in".into()),
-        ];
-        details.into_iter().flatten()
-    }
-
     /// `until` is when the last rule ends, which need not be the one that is named.
     fn outlasts_its_rule(&self, now: u64) -> bool {
         let holds_secs = self.attrs.get("holds_secs").and_then(|secs| secs.parse::<u64>().ok());
@@ -140,11 +124,11 @@ impl Verdict {
         if let Some(doubt) = &self.doubt {
             return vec![words::doubt(doubt).into()];
         }
-        let rule = (self.status != 0 || !self.rule.is_empty()).then(|| words::rule(&self.rule));
+        let rule = (self.status != 0 || !self.rule.is_empty()).then(|| words::cause(&self.rule, &self.attrs));
         let later = self
             .outlasts_its_rule(now)
             .then(|| "That rule ends sooner, and a longer one then takes over".into());
-        rule.into_iter().chain(self.details()).chain(later).collect()
+        rule.into_iter().chain(words::details(&self.attrs)).chain(later).collect()
     }
 
     /// Verdicts that follow each other share an explanation that they have in common.

@@ -1,6 +1,6 @@
 //! Plain words for rules, numbers and times.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -19,8 +19,19 @@ struct Sentences {
     rules: HashMap<String, String>,
     fields: HashMap<String, String>,
     class_parts: HashMap<String, String>,
+    causes: HashMap<String, String>,
+    details: Vec<Detail>,
     doubts: HashMap<String, String>,
 }
+
+/// A sentence for a verdict that has this attribute.
+#[derive(Deserialize)]
+struct Detail {
+    attr: String,
+    text: String,
+}
+
+type Attrs = BTreeMap<String, String>;
 
 static SENTENCES: OnceLock<Sentences> = OnceLock::new();
 
@@ -36,6 +47,38 @@ fn look_up(table: fn(&Sentences) -> &HashMap<String, String>, name: &str) -> Opt
 pub(crate) fn rule(name: &str) -> String {
     let unknown = if name.is_empty() { "The policy gives no reason" } else { name };
     look_up(|all| &all.rules, name).unwrap_or(unknown).into()
+}
+
+/// Puts in the attributes that the text names in braces. `None` if one is missing.
+fn fill_in(text: &str, attrs: &Attrs) -> Option<String> {
+    let in_words = |name: &str| {
+        let value = attrs.get(name).filter(|value| !value.is_empty())?;
+        Some(match name {
+            "reason" => reason(value),
+            "class" => class(value),
+            _ => value.clone(),
+        })
+    };
+    let parts = text.split(['{', '}']).enumerate();
+    parts.map(|(index, part)| if index % 2 == 0 { Some(part.into()) } else { in_words(part) }).collect()
+}
+
+/// Why a verdict is as it is.
+pub(crate) fn cause(rule_name: &str, attrs: &Attrs) -> String {
+    let special = match (rule_name, attrs.get("key")) {
+        ("whitelisted", Some(key)) => format!("whitelisted_{key}"),
+        _ => rule_name.into(),
+    };
+    look_up(|all| &all.causes, &special)
+        .and_then(|text| fill_in(text, attrs))
+        .unwrap_or_else(|| rule(rule_name))
+}
+
+pub(crate) fn details(attrs: &Attrs) -> Vec<String> {
+    let all = SENTENCES.get().into_iter().flat_map(|all| &all.details);
+    all.filter(|detail| attrs.contains_key(&detail.attr))
+        .filter_map(|detail| fill_in(&detail.text, attrs))
+        .collect()
 }
 
 pub(crate) fn doubt(name: &str) -> &str {

@@ -7,7 +7,7 @@ use wforce_model::Timestamp;
 use wforce_service::Service;
 
 use crate::cluster::nats::{self, ClusterSlot, Gathered};
-use crate::observe::activity::Question;
+use crate::observe::activity::ClusterQuery;
 use crate::observe::activity::Responder;
 use crate::observe::health::{self, Attack, Report};
 use crate::observe::outlets::Outlets;
@@ -22,7 +22,7 @@ const SURGE_SECS: u64 = 600;
 const SMALLEST_SURGE: u64 = 100;
 const TIMES_THE_USUAL: u64 = 5;
 
-pub(crate) struct Checkup {
+pub(crate) struct Doctor {
     pub service: Arc<Service<Settings>>,
     pub lists: Arc<Lists>,
     pub feeds: Arc<Feeds>,
@@ -33,7 +33,7 @@ pub(crate) struct Checkup {
     pub surge_since: Mutex<Option<u64>>,
 }
 
-impl Checkup {
+impl Doctor {
     /// It may block.
     pub(crate) fn of_node(&self, now: Timestamp) -> Report {
         let mut report =
@@ -93,7 +93,7 @@ impl Checkup {
 
 /// Also returns the names of the nodes that gave no answer.
 pub(crate) async fn of_cluster(cluster: &ClusterSlot, responder: &Responder) -> (Report, Vec<String>) {
-    let Gathered { answers, silent } = nats::ask_all(cluster, responder, &Question::Health).await;
+    let Gathered { answers, silent } = nats::ask_all(cluster, responder, &ClusterQuery::Health).await;
     let mut report = Report::of_all(answers.into_iter().map(|answer| answer.health));
     report.findings.extend(silent.iter().map(|node| health::of_silent_node(node)));
     (report, silent)

@@ -13,6 +13,6 @@ pub(crate) mod metrics;
 pub(crate) mod notices;
 pub(crate) mod outlets;
 pub(crate) mod refused_classes;
+pub(crate) mod seen_attempts;
 pub(crate) mod sinks;
 pub(crate) mod trackalert;
-pub(crate) mod witnessed;

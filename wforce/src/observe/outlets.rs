@@ -12,8 +12,8 @@ use crate::observe::events::Events;
 use crate::observe::health::LoginServices;
 use crate::observe::history::History;
 use crate::observe::log_lines;
+use crate::observe::seen_attempts::SeenAttempts;
 use crate::observe::sinks::Sinks;
-use crate::observe::witnessed::Witnessed;
 use crate::settings::Settings;
 
 pub(crate) struct Outlets {
@@ -23,7 +23,7 @@ pub(crate) struct Outlets {
     pub services: LoginServices,
     pub sinks: Arc<Sinks>,
     pub toolkit: Arc<Toolkit>,
-    pub witnessed: Witnessed,
+    pub seen_attempts: SeenAttempts,
 }
 
 impl Outlets {

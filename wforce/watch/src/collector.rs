@@ -49,6 +49,7 @@ impl Collector {
         } else if line.is_empty() {
             return None;
         }
+        // As a request is read, so that one login is the same account in both.
         let line = repair_utf8(line);
         self.notice_forgeable_file(&line);
         match readers.read(&line, self.log.only.as_deref()) {

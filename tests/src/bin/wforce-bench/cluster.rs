@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use wforce_tests::{Daemon, PATIENCE, wait_until};
+use wforce_tests::{Daemon, TIMEOUT, wait_until};
 
 use crate::measure::{median, millis, percentile};
 use crate::scale::{rounds, scaled};
@@ -65,7 +65,7 @@ fn delay(program: &Path) {
             let (login, sent) = (format!("probe{n}"), Instant::now());
             a.fail(&login, "192.0.2.1", 1);
             while b.call("getDBStats", json!({ "login": login }))["stats"] == json!({}) {
-                assert!(sent.elapsed() < PATIENCE);
+                assert!(sent.elapsed() < TIMEOUT);
                 std::thread::sleep(Duration::from_micros(500));
             }
             millis(sent.elapsed())

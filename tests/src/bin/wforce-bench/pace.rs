@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use wforce_tests::http::{self, Message};
-use wforce_tests::{PATIENCE, Process, run};
+use wforce_tests::{Process, TIMEOUT, run};
 
 use crate::measure::millis;
 use crate::traffic::request;
@@ -91,7 +91,7 @@ impl Clients {
         let mut last_progress = Duration::ZERO;
         while answers.len() < timetable.len() {
             let now = started.elapsed();
-            assert!(now < last_progress + PATIENCE, "the server has stopped answering");
+            assert!(now < last_progress + TIMEOUT, "the server has stopped answering");
             if timetable.get(next).is_some_and(|due| *due <= now)
                 && let Some(mut stream) = self.free.pop_front()
             {

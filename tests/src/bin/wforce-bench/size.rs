@@ -17,7 +17,7 @@ use crate::table::Subject;
 use crate::traffic::{allow, report};
 
 const PER_SECOND: f64 = 5000.0;
-const LONG_PATIENCE: Duration = Duration::from_secs(600);
+const LONG_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// Not started yet. `wrapper` is the command that runs it.
 fn prepare(program: &Path, nats: &Nats, wrapper: &[&str], more: &str) -> Daemon {
@@ -34,7 +34,7 @@ fn start(node: &mut Daemon, accounts: u32) -> f64 {
     let started = Instant::now();
     node.spawn();
     let is_ready = || node.is_listening() && node.send("GET /command/readyz", &[], b"").code() == 200;
-    wait_up_to(LONG_PATIENCE, "the node", || is_ready().then_some(()));
+    wait_up_to(LONG_TIMEOUT, "the node", || is_ready().then_some(()));
     assert!(node.metric(r#"stats_keys{db="AccountsDB"}"#) >= accounts.into());
     started.elapsed().as_secs_f64()
 }
@@ -89,7 +89,7 @@ fn measure(program: &Path, accounts: u32) {
         let erase =
             crate::traffic::request("POST /?command=eraseAccount", r#"{"login":"user1@example.org"}"#);
         let (stream, started) = (wforce_tests::http::connect(node.port), Instant::now());
-        stream.set_read_timeout(Some(LONG_PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(LONG_TIMEOUT)).unwrap();
         assert_eq!(wforce_tests::http::exchange(&stream, &erase).json()["status"], "ok");
         println!("An erasure, with the file written afresh: {:.1} s", started.elapsed().as_secs_f64());
     });

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 use wforce_model::Timestamp;
-use wforce_tests::{Daemon, PATIENCE, Receiver, Redis, binary, project_file, wait_until};
+use wforce_tests::{Daemon, Receiver, Redis, TIMEOUT, binary, project_file, wait_until};
 
 use crate::measure::{cpu_micros, millis, peak_mb, percentile};
 use crate::pace::{Clients, failures, timetable};
@@ -104,7 +104,7 @@ fn alert_delay(tracker: &Daemon, hook: &Receiver, accounts: u32) {
             json!({ "login": login, "remote": remote, "device_id": device, "success": true }),
         );
         while !hook.accepted("alert").iter().any(|alert| alert.text().contains(&login)) {
-            assert!(sent.elapsed() < PATIENCE, "no alert for {login}");
+            assert!(sent.elapsed() < TIMEOUT, "no alert for {login}");
             std::thread::sleep(Duration::from_millis(1));
         }
         let delay = millis(sent.elapsed());
@@ -172,7 +172,8 @@ fn on_redis() {
     let accounts = fill(&tracker, 0..scaled(100_000));
     let (count, before, started) =
         (scaled(BURST), [cpu_micros(&tracker), cpu_micros(&redis.0)], Instant::now());
-    pipeline(&tracker, 0..count, |place| usual_report(place as usize, accounts));
+    let (at_once, mut clients) = (vec![Duration::ZERO; count as usize], Clients::connect(&tracker, 32));
+    assert_eq!(failures(&clients.send(&at_once, |place| usual_report(place, accounts))), 0);
     wait_for_queue(&tracker, 0);
     let per_second = f64::from(count) / started.elapsed().as_secs_f64();
     let [own, server] = [cpu_micros(&tracker) - before[0], cpu_micros(&redis.0) - before[1]]

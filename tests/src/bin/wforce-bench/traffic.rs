@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use std::time::Instant;
 
 use wforce_tests::http::{self, Message, basic};
-use wforce_tests::{PASSWORD, PATIENCE, Process};
+use wforce_tests::{PASSWORD, Process, TIMEOUT};
 
 pub(crate) fn request(method_and_path: &str, body: &str) -> Vec<u8> {
     static CREDENTIALS: LazyLock<String> = LazyLock::new(|| basic("a", PASSWORD));
@@ -52,10 +52,10 @@ pub(crate) fn usual_request(place: usize, accounts: u32) -> Vec<u8> {
 pub(crate) fn pipeline(server: &Process, mut numbers: Range<u32>, request: impl Fn(u32) -> Vec<u8>) {
     const AT_ONCE: usize = 500;
     let mut stream = &http::connect(server.port);
-    stream.set_write_timeout(Some(PATIENCE)).and_then(|()| stream.set_nodelay(true)).unwrap();
+    stream.set_write_timeout(Some(TIMEOUT)).and_then(|()| stream.set_nodelay(true)).unwrap();
     let (mut answers, mut batch, mut last_progress) = (BufReader::new(stream), Vec::new(), Instant::now());
     while !numbers.is_empty() || !batch.is_empty() {
-        assert!(last_progress.elapsed() < PATIENCE, "the server refuses everything");
+        assert!(last_progress.elapsed() < TIMEOUT, "the server refuses everything");
         batch.extend(numbers.by_ref().take(AT_ONCE - batch.len()));
         for some in batch.chunks(50) {
             stream.write_all(&Vec::from_iter(some.iter().map(|n| request(*n))).concat()).unwrap();

@@ -12,7 +12,7 @@ pub(crate) struct Client(BufReader<TcpStream>);
 impl Client {
     pub(crate) fn connect(port: u16) -> Option<Self> {
         let stream = TcpStream::connect(("127.0.0.1", port)).ok()?;
-        stream.set_read_timeout(Some(crate::PATIENCE)).ok()?;
+        stream.set_read_timeout(Some(crate::TIMEOUT)).ok()?;
         Some(Self(BufReader::new(stream)))
     }
 

@@ -26,7 +26,7 @@ use stack::Stack;
 const USAGE: &str = "usage: wforce-soak [--seconds 1800] [--seed 1] [--logins-a-second 150]";
 const IS_ISOLATED: &str = "WFORCE_SOAK_IS_ISOLATED";
 /// For any one recovery. Generous, as it matters only when the soak fails.
-const PATIENCE: Duration = Duration::from_secs(150);
+const TIMEOUT: Duration = Duration::from_secs(150);
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
@@ -60,7 +60,7 @@ fn say(text: impl std::fmt::Display) {
 fn eventually(mut condition: impl FnMut() -> bool) -> bool {
     let started = Instant::now();
     while !condition() {
-        if started.elapsed() > PATIENCE {
+        if started.elapsed() > TIMEOUT {
             return false;
         }
         std::thread::sleep((started.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_secs(1)));

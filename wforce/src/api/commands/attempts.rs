@@ -32,7 +32,7 @@ pub(crate) async fn allow(lists: &Lists, outlets: &Outlets, request: &Request) -
     let attempt = Login::read(&Body::parse(&text)?, request.now)?;
     let mut decided = engine(lists, request, settings.service.policy_timeout).allow(attempt).await?;
     sender(outlets, request).inspect(|sender| sender.note_allow(decided.decision.status >= 0));
-    outlets.witnessed.note_allow(&decided.attempt);
+    outlets.seen_attempts.note_allow(&decided.attempt);
     outlets.pass_on_decision(settings, &mut decided).await;
 
     let mut decision = decided.decision;
@@ -49,7 +49,7 @@ pub(crate) async fn report(lists: &Lists, outlets: &Outlets, request: &Request) 
     let Reported { mut attempt, counted } =
         engine(lists, request, settings.service.policy_timeout).report(attempt).await?;
     sender(outlets, request).inspect(|sender| sender.note_report(&attempt));
-    outlets.witnessed.note_report(&attempt);
+    outlets.seen_attempts.note_report(&attempt);
     outlets.pass_on_report(settings, &mut attempt).await;
     counted?;
     Ok(Done.into_response())

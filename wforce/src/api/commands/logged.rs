@@ -78,7 +78,7 @@ pub(super) async fn report_logged(
             BadInput::field("attempts", format_args!("takes at most {}", LoggedBatch::MAX_ATTEMPTS)).into()
         );
     }
-    intake.outlets.witnessed.note_watcher();
+    intake.outlets.seen_attempts.note_watcher();
     let mut receipt = Receipt::default();
     let watcher = sender(&intake.outlets, &request);
     for logged in &attempts {
@@ -114,7 +114,7 @@ impl LogIntake {
         }
         let mut attempt = login_of(logged, id, Timestamp::now());
         attempt.remote = running.settings.rules.nat64.client(attempt.remote);
-        if self.outlets.witnessed.take(&attempt) {
+        if self.outlets.seen_attempts.take(&attempt) {
             receipt.known += 1;
             return;
         }
@@ -136,7 +136,7 @@ impl LogIntake {
         self.outlets.pass_on_report(settings, &mut attempt).await;
         counted?;
         if attempt.success {
-            self.outlets.witnessed.note_owner(&attempt);
+            self.outlets.seen_attempts.note_owner(&attempt);
             return Ok(false);
         }
         let next_guess = Login { pwhash: "next".into(), t: Timestamp::now(), ..attempt };
@@ -167,7 +167,7 @@ impl LogIntake {
         }
         let ban = match timed_engine(&self.lists, running, timeout).ban(guess).await? {
             Some(ban) => ban,
-            None if self.outlets.witnessed.has_seen_an_owner_at(remote, guess.t) => return Ok(None),
+            None if self.outlets.seen_attempts.has_seen_an_owner_at(remote, guess.t) => return Ok(None),
             None => Ban { seconds: DEFAULT_BAN_SECS, reason: "failed logins in a log".into() },
         };
         let reason = format!("{} ({}: {})", ban.reason, guess.protocol, rule_of(&decision));

@@ -19,7 +19,7 @@ use super::related::{RelatedEntry, RelatedKey, account_row, entries_of_login, ke
 use super::{timeline, trackalert};
 use crate::api::request::Request;
 use crate::cluster::nats::{self, Gathered};
-use crate::observe::activity::Question;
+use crate::observe::activity::ClusterQuery;
 use crate::observe::trackalert::{LONGEST_TIMEOUT, TrackalertError};
 use crate::settings::Settings;
 use crate::state::store::Store;
@@ -79,7 +79,7 @@ async fn find(desk: &Desk, request: &Request) -> Result<Person, Failure> {
 }
 
 /// Leaves the erasure in the outbox for a node that has not answered, and says so.
-fn postpone_for(desk: &Desk, node: &str, erasure: &Question) -> String {
+fn postpone_for(desk: &Desk, node: &str, erasure: &ClusterQuery) -> String {
     match desk.cluster.get().is_some_and(|cluster| nats::postpone(cluster, node, erasure)) {
         true => format!("the node {node} has not answered; {WAITS}"),
         false => format!("the node {node} has not answered, and too many erasures wait for it"),
@@ -119,9 +119,9 @@ pub(super) async fn erase(State(desk): State<Arc<Desk>>, request: Request) -> Re
     };
     let mut failed =
         Vec::from_iter(desk.lists.durably(erasing).await.err().map(|failure| failure.to_string()));
-    let question = Question::Erase { login: asked.login.clone(), keys: names };
-    let Gathered { answers, silent } = desk.ask_all(&question).await;
-    failed.extend(silent.iter().map(|node| postpone_for(&desk, node, &question)));
+    let query = ClusterQuery::Erase { login: asked.login.clone(), keys: names };
+    let Gathered { answers, silent } = desk.ask_all(&query).await;
+    failed.extend(silent.iter().map(|node| postpone_for(&desk, node, &query)));
     failed.extend(answers.iter().filter_map(|answer| answer.failure.clone()));
     failed.extend(desk.with_store(Store::save_counts_afresh).await.err().map(|failure| failure.to_string()));
 

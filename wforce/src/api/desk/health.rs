@@ -14,7 +14,7 @@ use super::parts::Desk;
 use super::verdict::DryRuns;
 use crate::api::request::Request;
 use crate::cluster::nats::Gathered;
-use crate::observe::activity::{MAX_REFUSALS, Question, keep_newest_of_each_pair};
+use crate::observe::activity::{ClusterQuery, MAX_REFUSALS, keep_newest_of_each_pair};
 use crate::observe::doctor;
 
 pub(super) async fn of_cluster(State(desk): State<Arc<Desk>>, request: Request) -> Json<Value> {
@@ -30,7 +30,7 @@ pub(super) async fn of_cluster(State(desk): State<Arc<Desk>>, request: Request) 
 
 /// Tries again those who were refused lately.
 pub(super) async fn refused(State(desk): State<Arc<Desk>>, request: Request) -> Result<Json<Value>, Failure> {
-    let Gathered { answers, silent } = desk.ask_all(&Question::Refusals).await;
+    let Gathered { answers, silent } = desk.ask_all(&ClusterQuery::Refusals).await;
     let mut refusals = answers.into_iter().flat_map(|answer| answer.decisions).collect();
     keep_newest_of_each_pair(&mut refusals, MAX_REFUSALS + 1);
     let (dry_runs, mut verdicts) = (DryRuns::new(&desk.lists, &request), Vec::new());

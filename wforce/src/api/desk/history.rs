@@ -12,7 +12,7 @@ use wforce_service::Failure;
 use super::parts::Desk;
 use crate::api::request::Request;
 use crate::cluster::nats::Gathered;
-use crate::observe::activity::Question;
+use crate::observe::activity::ClusterQuery;
 use crate::observe::history::{Counts, DAY_SECS, KEPT_DAYS, Outcomes, Span, largest};
 
 const SHOWN_LEADERS: usize = 20;
@@ -60,7 +60,7 @@ pub(super) async fn of_cluster(
     request: Request,
 ) -> Result<Json<Value>, Failure> {
     let (first_day, end_day) = days_asked_for(&request)?;
-    let Gathered { answers, silent } = desk.ask_all(&Question::History { first_day, end_day }).await;
+    let Gathered { answers, silent } = desk.ask_all(&ClusterQuery::History { first_day, end_day }).await;
     let mut span = Span::default();
     answers.iter().for_each(|answer| span.add(&answer.history));
 

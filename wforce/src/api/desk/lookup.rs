@@ -22,7 +22,7 @@ use super::verdicts::Verdicts;
 use crate::api::commands::{Change, reset_subject};
 use crate::api::request::{Request, canonical_login, counted_subject};
 use crate::cluster::nats::Gathered;
-use crate::observe::activity::{Question, keep_newest};
+use crate::observe::activity::{ClusterQuery, keep_newest};
 
 const MAX_SHOWN: usize = 200;
 
@@ -142,7 +142,7 @@ pub(super) async fn unblock(State(desk): State<Arc<Desk>>, request: Request) -> 
 async fn describe(desk: &Desk, request: &Request, subject: &Subject) -> Result<Value, Failure> {
     let login = subject.has_login().then_some(&subject.name);
     let network = subject.kind.has_address().then_some(subject.network);
-    let question = Question::Decisions {
+    let question = ClusterQuery::Decisions {
         login: login.cloned(),
         network: network.map(|network| address::at_least_subscriber(network).to_string()),
     };

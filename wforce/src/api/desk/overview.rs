@@ -10,14 +10,14 @@ use wforce_model::Timestamp;
 
 use super::parts::Desk;
 use crate::cluster::nats::Gathered;
-use crate::observe::activity::{Answer, Question, STEP_SECS, STEPS, Tally, TopList, TopLists};
+use crate::observe::activity::{Answer, ClusterQuery, STEP_SECS, STEPS, Tally, TopList, TopLists};
 use crate::observe::refused_classes::RefusedClass;
 
 const SHOWN_LEADERS: usize = 10;
 
 pub(super) async fn of_cluster(State(desk): State<Arc<Desk>>) -> Json<Value> {
     let now = Timestamp::now().secs();
-    let Gathered { answers, silent } = desk.ask_all(&Question::Overview).await;
+    let Gathered { answers, silent } = desk.ask_all(&ClusterQuery::Overview).await;
     Json(json!({
         "now": now,
         "step_secs": STEP_SECS,

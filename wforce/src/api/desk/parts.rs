@@ -8,7 +8,7 @@ use wforce_toolkit::Toolkit;
 
 use crate::cluster::nats::{self, ClusterSlot, Gathered};
 use crate::observe::activity::Responder;
-use crate::observe::activity::{Activity, Answer, Question};
+use crate::observe::activity::{Activity, Answer, ClusterQuery};
 use crate::observe::events::Events;
 use crate::observe::trackalert::Trackalert;
 use crate::state::lists::Lists;
@@ -27,8 +27,8 @@ pub(crate) struct Desk {
 }
 
 impl Desk {
-    pub(super) async fn ask_all(&self, question: &Question) -> Gathered<Answer> {
-        nats::ask_all(&self.cluster, &self.responder, question).await
+    pub(super) async fn ask_all(&self, query: &ClusterQuery) -> Gathered<Answer> {
+        nats::ask_all(&self.cluster, &self.responder, query).await
     }
 
     /// Counts are saved only now and then, and a crash must not undo a hold.

@@ -6,35 +6,35 @@ use wforce_model::Timestamp;
 
 use super::erasure::erase_keys;
 use crate::observe::activity::Responder;
-use crate::observe::activity::{Answer, Question};
-use crate::observe::doctor::Checkup;
+use crate::observe::activity::{Answer, ClusterQuery};
+use crate::observe::doctor::Doctor;
 use crate::observe::outlets::Outlets;
 
 /// Erases what this node does not share with the others.
-fn erase(checkup: &Checkup, login: &str, keys: &[String]) -> Answer {
-    let Outlets { activity, history, toolkit, .. } = &*checkup.outlets;
+fn erase(doctor: &Doctor, login: &str, keys: &[String]) -> Answer {
+    let Outlets { activity, history, toolkit, .. } = &*doctor.outlets;
     let erased_notes = activity.forget(login) + history.forget(login);
     history.save();
     let erased_events = toolkit.outbox.erase(keys.iter().map(String::as_str).chain([login]));
     let failure =
         toolkit.outbox_file.save().err().map(|cause| format!("a node cannot save its outbox: {cause}"));
     let erased_keys =
-        checkup.service.running().map_or(0, |running| erase_keys(&running.settings, login, keys, false));
+        doctor.service.running().map_or(0, |running| erase_keys(&running.settings, login, keys, false));
     Answer { erased_notes, erased_keys, erased_events, failure, ..Answer::default() }
 }
 
-pub(crate) fn responder(checkup: Arc<Checkup>) -> Responder {
-    Arc::new(move |question| {
-        let Outlets { activity, history, .. } = &*checkup.outlets;
-        match question {
-            Question::Overview => activity.overview(),
-            Question::Decisions { login, network } => {
+pub(crate) fn responder(doctor: Arc<Doctor>) -> Responder {
+    Arc::new(move |query| {
+        let Outlets { activity, history, .. } = &*doctor.outlets;
+        match query {
+            ClusterQuery::Overview => activity.overview(),
+            ClusterQuery::Decisions { login, network } => {
                 activity.decisions(login.as_deref(), network.as_deref())
             }
-            Question::Erase { login, keys } => erase(&checkup, login, keys),
-            Question::Health => Answer { health: checkup.of_node(Timestamp::now()), ..Answer::default() },
-            Question::Refusals => activity.refusals(),
-            Question::History { first_day, end_day } => {
+            ClusterQuery::Erase { login, keys } => erase(&doctor, login, keys),
+            ClusterQuery::Health => Answer { health: doctor.of_node(Timestamp::now()), ..Answer::default() },
+            ClusterQuery::Refusals => activity.refusals(),
+            ClusterQuery::History { first_day, end_day } => {
                 Answer { history: history.between(*first_day, *end_day), ..Answer::default() }
             }
         }

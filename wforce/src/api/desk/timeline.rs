@@ -16,7 +16,7 @@ use super::parts::Desk;
 use super::trackalert;
 use crate::api::request::Request;
 use crate::cluster::nats::Gathered;
-use crate::observe::activity::{Action, Noted, Question};
+use crate::observe::activity::{Action, ClusterQuery, Noted};
 
 const MAX_ROWS: usize = 500;
 /// A question and its report are at most this far apart, unless the login was delayed.
@@ -116,7 +116,7 @@ pub(super) async fn describe(
     request: &Request,
     mut asked: AccountRequest,
 ) -> Result<Value, Failure> {
-    let question = Question::Decisions { login: Some(asked.login.clone()), network: None };
+    let question = ClusterQuery::Decisions { login: Some(asked.login.clone()), network: None };
     let asking =
         trackalert::ask(desk, request, "getAccount", json!({ "login": asked.login }), trackalert::TIMEOUT);
     let (Gathered { answers, silent }, history) = tokio::join!(desk.ask_all(&question), asking);

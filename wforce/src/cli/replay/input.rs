@@ -170,6 +170,7 @@ impl Input {
         // Old Macintosh files end their lines with a carriage return alone.
         for line in text.trim_ascii_end().split(|byte| *byte == b'\r') {
             self.sources[index].line_number += 1;
+            // As a request is read, so that one login is the same account in both.
             self.take_line(index, &without_colours(&repair_utf8(line)));
         }
         self.line = text;

@@ -16,7 +16,7 @@ use super::{donors, heartbeat};
 /// Updates gather this long, unless they fill a batch.
 const GATHER: Duration = Duration::from_millis(10);
 /// A batch that has not come back by then is published again.
-const ECHO_LIMIT: Duration = Duration::from_secs(1);
+const READ_BACK_TIMEOUT: Duration = Duration::from_secs(1);
 /// How often a node compares itself with its siblings.
 const COMPARE_PERIOD: Duration = Duration::from_millis(500);
 const SECOND_OPINION: Duration = Duration::from_secs(2);
@@ -44,10 +44,10 @@ pub(super) async fn publish(cluster: Arc<Cluster>, bus: Arc<Bus>) {
         }
         outage.worked();
         // The acknowledgement is not enough: a server may lose what it has acknowledged.
-        let mut give_up = Instant::now() + ECHO_LIMIT;
+        let mut give_up = Instant::now() + READ_BACK_TIMEOUT;
         while replica.is_pending(batch) && timeout_at(give_up, cluster.has_read.notified()).await.is_ok() {
             if cluster.counts_reading.lag.load(Relaxed) > 0 {
-                give_up = Instant::now() + ECHO_LIMIT;
+                give_up = Instant::now() + READ_BACK_TIMEOUT;
             }
         }
         if !replica.has_sealed_batch() {

@@ -74,7 +74,7 @@ struct Place {
     /// The stream's start when our records were last checked against it; zero if they have to be.
     checked_from: u64,
     /// The stream had older records for these keys than we do.
-    doubtful: HashSet<(Color, Key)>,
+    outdated: HashSet<(Color, Key)>,
 }
 
 pub(super) async fn read(cluster: Arc<Cluster>, bus: Arc<Bus>) {
@@ -144,18 +144,18 @@ fn take_records(lists: &Lists, place: &mut Place, seq: u64, opened: &Opened) -> 
         if let Some(ours) = lists[color].record(&key) {
             // One under another key is left to whoever seals with that key, until the next check.
             ours.logged_at.store(if is_outdated || !opened.has_current_key { 0 } else { seq }, Relaxed);
-            place.doubtful.extend(is_outdated.then_some((color, key)));
+            place.outdated.extend(is_outdated.then_some((color, key)));
         }
     }
     Ok(())
 }
 
 fn republish_missing(lists: &Lists, place: &mut Place, first: u64) {
-    let doubtful =
-        place.doubtful.drain().filter_map(|(color, key)| Some((color, lists[color].record(&key)?)));
+    let outdated =
+        place.outdated.drain().filter_map(|(color, key)| Some((color, lists[color].record(&key)?)));
     let needs_full_check = std::mem::replace(&mut place.checked_from, first) != first;
     let everything = needs_full_check.then(|| lists.records()).into_iter().flatten();
-    for (color, entry) in doubtful.chain(everything) {
+    for (color, entry) in outdated.chain(everything) {
         if entry.logged_at.load(Relaxed) < first {
             lists.unshared.push(color, &entry.key);
         }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use wforce_replica::{Sibling, Standing};
+use wforce_replica::{LogPosition, Sibling};
 
 use crate::settings::Settings;
 use crate::settings::databases::DbSettings;
@@ -27,7 +27,7 @@ pub(super) struct Status {
     /// The sender's time in seconds.
     pub clock: u64,
     pub has_caught_up: bool,
-    pub standing: Standing,
+    pub standing: LogPosition,
     pub lag: u64,
     pub backlog_bytes: usize,
     pub dropped_updates: u64,

@@ -7,7 +7,7 @@ use prometheus::{IntCounter, IntCounterVec};
 use wforce_lists::{ByColor, Color};
 use wforce_service::Metrics;
 
-use super::questions::Tally;
+use super::queries::Tally;
 
 /// A policy may put anything into a rule's name. Those past the bound count as `other`.
 const MAX_RULES: usize = 128;

@@ -3,7 +3,7 @@
 mod actions;
 mod answers;
 mod particulars;
-mod questions;
+mod queries;
 mod recent;
 
 use std::collections::{HashSet, VecDeque};
@@ -20,7 +20,7 @@ use wforce_service::Metrics;
 pub(crate) use self::actions::Action;
 use self::actions::Actions;
 use self::answers::AnswerCounters;
-pub(crate) use self::questions::{Answer, Question, Responder, Tally, TopList, TopLists};
+pub(crate) use self::queries::{Answer, ClusterQuery, Responder, Tally, TopList, TopLists};
 pub(crate) use self::recent::Noted;
 use self::recent::{MAX_RULE, Recent};
 use crate::observe::failures::{Failures, address_text};

@@ -16,14 +16,14 @@ use wforce_service::logging::NOTICE;
 use self::changes::Ongoing;
 use self::digest::Digest;
 use crate::observe::activity::Responder;
-use crate::observe::doctor::{self, Checkup};
+use crate::observe::doctor::{self, Doctor};
 use crate::observe::notices::notifier::Notice;
 
 const PERIOD: Duration = Duration::from_secs(5);
 
 /// Never returns.
-pub(crate) async fn keep_telling(checkup: Arc<Checkup>, responder: Responder) {
-    let findings = checkup.service.metrics.gauges(
+pub(crate) async fn keep_telling(doctor: Arc<Doctor>, responder: Responder) {
+    let findings = doctor.service.metrics.gauges(
         "health_findings",
         "What the doctor finds, on the node that gives notice",
         &["id"],
@@ -31,8 +31,8 @@ pub(crate) async fn keep_telling(checkup: Arc<Checkup>, responder: Responder) {
     let (mut ongoing, mut digests) = (Ongoing::default(), Vec::<Digest>::new());
     loop {
         tokio::time::sleep(PERIOD).await;
-        let notices = check(&checkup, &responder, &mut ongoing, &findings).await;
-        let Some(running) = checkup.service.running() else { continue };
+        let notices = check(&doctor, &responder, &mut ongoing, &findings).await;
+        let Some(running) = doctor.service.running() else { continue };
         let notifiers = &running.settings.notifiers;
         digests.retain(|digest| notifiers.contains(&digest.notifier));
         for notifier in notifiers {
@@ -42,26 +42,26 @@ pub(crate) async fn keep_telling(checkup: Arc<Checkup>, responder: Responder) {
         }
         for notice in &notices {
             tracing::info!(target: NOTICE, "notice: {} {}", notice.id, notice.line());
-            checkup.outlets.events.publish(&Event::Notice(&json!(notice)));
+            doctor.outlets.events.publish(&Event::Notice(&json!(notice)));
             digests.iter_mut().for_each(|digest| digest.add(notice));
         }
-        let client = checkup.outlets.toolkit.webhooks.client(&running.settings.toolkit.webhooks.tls);
+        let client = doctor.outlets.toolkit.webhooks.client(&running.settings.toolkit.webhooks.tls);
         join_all(digests.iter_mut().map(|digest| digest.send_if_due(&client))).await;
     }
 }
 
 async fn check(
-    checkup: &Checkup,
+    doctor: &Doctor,
     responder: &Responder,
     ongoing: &mut Ongoing,
     findings: &IntGaugeVec,
 ) -> Vec<Notice> {
-    if checkup.cluster.get().is_some_and(|cluster| !cluster.gives_notice()) {
+    if doctor.cluster.get().is_some_and(|cluster| !cluster.gives_notice()) {
         *ongoing = Ongoing::default();
         findings.reset();
         return Vec::new();
     }
-    let (report, silent) = doctor::of_cluster(&checkup.cluster, responder).await;
+    let (report, silent) = doctor::of_cluster(&doctor.cluster, responder).await;
     findings.reset();
     report.findings.iter().for_each(|finding| findings.with_label_values(&[&finding.id]).inc());
     ongoing.update(report, &silent, Timestamp::now().secs())

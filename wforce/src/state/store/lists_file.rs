@@ -64,13 +64,13 @@ pub(super) struct ListsFile {
     /// `None` if there is no sound file to add to.
     size: Option<Size>,
     /// After a failure to write it afresh, it grows to this many lines before the next try.
-    patient_until: usize,
+    retry_at_lines: usize,
 }
 
 impl ListsFile {
     pub(super) fn load(folder: Arc<StateDir>, lists: &Lists) -> io::Result<Self> {
         let size = folder.load(NAME, |file| read(file, lists))?.flatten();
-        Ok(Self { folder, size, patient_until: 0 })
+        Ok(Self { folder, size, retry_at_lines: 0 })
     }
 
     pub(super) fn save(&mut self, lists: &Lists, batch: &Batch) -> io::Result<()> {
@@ -79,11 +79,11 @@ impl ListsFile {
             self.size.filter(|_| !batch.has_overflowed).map(|size| self.append(size, lists, batch));
         let Some(Ok(size)) = appended else { return self.rewrite(lists, live) };
         self.size = Some(size);
-        if size.lines >= self.patient_until.max(2 * live + SPARE_LINES)
+        if size.lines >= self.retry_at_lines.max(2 * live + SPARE_LINES)
             && let Err(error) = self.rewrite(lists, live)
         {
             tracing::warn!("changes are still added to the lists' file, but it cannot be shortened: {error}");
-            self.patient_until = size.lines + SPARE_LINES;
+            self.retry_at_lines = size.lines + SPARE_LINES;
         }
         Ok(())
     }
@@ -108,7 +108,7 @@ impl ListsFile {
         // Whatever fails from here on, the old file may have gone.
         self.size = None;
         self.size = Some(Size { bytes: file.finish(None)?, lines: live });
-        self.patient_until = 0;
+        self.retry_at_lines = 0;
         Ok(())
     }
 }

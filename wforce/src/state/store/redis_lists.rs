@@ -12,7 +12,7 @@ use wforce_lists::{ByColor, Color, Entry};
 use wforce_model::{Key, KeyKind, Timestamp, text};
 use wforce_redis::{Error, Link, Target, pipe};
 use wforce_service::Service;
-use wforce_supervision::Outage;
+use wforce_supervision::{Backoff, Outage};
 
 use crate::settings::Settings;
 use crate::state::backlog::Batch;
@@ -20,7 +20,7 @@ use crate::state::lists::Lists;
 
 /// The start waits this long for the load, which then goes on in the background. The stop waits as long.
 const TIMEOUT: Duration = Duration::from_secs(2);
-const RETRY_PAUSE: Duration = Duration::from_millis(500);
+const RETRY: Backoff = Backoff::from_millis(600, 600);
 const KEYS_A_CALL: usize = 1000;
 
 fn redis_key(color: Color, key: &Key) -> String {
@@ -151,7 +151,11 @@ impl Mirror {
                 Err(Error::Refused(cause)) => self.refusals.failed(cause),
                 Err(Error::Unreachable(_)) => self.counters.failures.inc(),
             }
-            if outcome.is_ok() { unsent.has_work().await } else { tokio::time::sleep(RETRY_PAUSE).await }
+            if outcome.is_ok() {
+                unsent.has_work().await
+            } else {
+                tokio::time::sleep(RETRY.after_failures(1)).await
+            }
         }
     }
 

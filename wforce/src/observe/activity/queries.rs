@@ -12,7 +12,7 @@ use crate::observe::history::Span;
 use crate::observe::refused_classes::RefusedClass;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Question {
+pub(crate) enum ClusterQuery {
     Overview,
     Decisions {
         login: Option<String>,
@@ -32,7 +32,7 @@ pub(crate) enum Question {
     },
 }
 
-impl nats::Query for Question {
+impl nats::Query for ClusterQuery {
     type Answer = Answer;
 
     fn timeout(&self) -> Duration {
@@ -41,7 +41,7 @@ impl nats::Query for Question {
     }
 }
 
-pub(crate) type Responder = nats::Responder<Question>;
+pub(crate) type Responder = nats::Responder<ClusterQuery>;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Answer {

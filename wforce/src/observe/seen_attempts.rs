@@ -71,7 +71,7 @@ impl Notes {
     }
 }
 
-pub(crate) struct Witnessed {
+pub(crate) struct SeenAttempts {
     seed: u64,
     /// In epoch seconds.
     is_needed_until: AtomicU64,
@@ -84,7 +84,7 @@ fn secs(t: Timestamp) -> u32 {
     t.secs() as u32
 }
 
-impl Witnessed {
+impl SeenAttempts {
     pub(crate) fn new(now: Timestamp) -> Self {
         let is_needed_until = (now.secs() + FIRST_CALL_SECS).into();
         Self {
@@ -180,38 +180,38 @@ mod tests {
         }
     }
 
-    fn witnessed() -> Witnessed {
-        Witnessed { seed: 1, ..Witnessed::new(attempt("", "", 0).t) }
+    fn seen_attempts() -> SeenAttempts {
+        SeenAttempts { seed: 1, ..SeenAttempts::new(attempt("", "", 0).t) }
     }
 
     #[test]
     fn an_attempt_that_was_asked_about_and_reported_answers_for_one_line() {
-        let witnessed = witnessed();
-        witnessed.note_allow(&attempt("ann@example.org", "smtp", 0));
-        witnessed.note_report(&attempt("ann@example.org", "smtp", 1));
+        let seen_attempts = seen_attempts();
+        seen_attempts.note_allow(&attempt("ann@example.org", "smtp", 0));
+        seen_attempts.note_report(&attempt("ann@example.org", "smtp", 1));
         let lines =
             [("bob", "smtp"), ("ann", "ssh"), ("Ann", "imap"), ("ann", "smtp"), ("", "smtp"), ("", "smtp")];
-        let known = lines.map(|(login, protocol)| witnessed.take(&attempt(login, protocol, 9)));
+        let known = lines.map(|(login, protocol)| seen_attempts.take(&attempt(login, protocol, 9)));
         assert_eq!(known, [false, false, true, false, true, false]);
     }
 
     #[test]
     fn nothing_is_noted_where_no_watcher_calls() {
-        let (witnessed, late) = (witnessed(), attempt("ann", "imap", FIRST_CALL_SECS));
-        witnessed.note_report(&late);
-        assert!(!witnessed.take(&late));
-        witnessed.note_watcher();
-        witnessed.note_report(&late);
-        assert!(witnessed.take(&late));
+        let (seen_attempts, late) = (seen_attempts(), attempt("ann", "imap", FIRST_CALL_SECS));
+        seen_attempts.note_report(&late);
+        assert!(!seen_attempts.take(&late));
+        seen_attempts.note_watcher();
+        seen_attempts.note_report(&late);
+        assert!(seen_attempts.take(&late));
     }
 
     #[test]
     fn notes_lapse() {
-        let (witnessed, good) = (witnessed(), Login { success: true, ..attempt("ann", "ssh", 0) });
-        witnessed.note_report(&good);
-        assert!(!witnessed.take(&attempt("ann", "ssh", 301)));
+        let (seen_attempts, good) = (seen_attempts(), Login { success: true, ..attempt("ann", "ssh", 0) });
+        seen_attempts.note_report(&good);
+        assert!(!seen_attempts.take(&attempt("ann", "ssh", 301)));
         let is_owners =
-            |days: u64| witnessed.has_seen_an_owner_at(good.remote, attempt("", "", days * 86_400).t);
+            |days: u64| seen_attempts.has_seen_an_owner_at(good.remote, attempt("", "", days * 86_400).t);
         assert_eq!([is_owners(13), is_owners(15)], [true, false]);
     }
 }
