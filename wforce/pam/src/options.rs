@@ -125,8 +125,9 @@ impl Options {
 
 #[test]
 fn a_mistake_is_named_without_its_value_and_the_rest_holds() {
-    let mut options = Options::default();
-    options.take_file("\u{feff}# ours\r\ntimeout = 0.5\r\npassword = hush\r\nwhen_away=refuse");
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "\u{feff}# ours\r\ntimeout = 0.5\r\npassword = hush\r\nwhen_away=refuse").unwrap();
+    let options = Options::read(&[format!("conf={}", file.path().display())]);
     assert_eq!((options.timeout, options.refuses_when_away), (Duration::from_millis(500), true));
     assert_eq!(options.mistakes, [r#"there is no option "password""#]);
 }
