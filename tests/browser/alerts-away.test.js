@@ -18,7 +18,7 @@ pageTest("a hold works without trackalert, with a warning, and an erasure says w
   await sees(region(page, "Timeline"), "The history is incomplete");
   await press(page, "Hold this account");
   await press(page, "Hold");
-  await sees(page, /Warning: .*trackalert has not heard of it/);
+  await sees(page, /Warning: .*trackalert will hear of it later/);
   assert.equal(await allow("carol", "203.0.113.1"), -1);
 
   await press(page, "Erase");

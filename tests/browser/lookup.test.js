@@ -111,10 +111,11 @@ pageTest("a hold is explained behind either list, and unblocking does not pass f
   assert.match(await region(page, "Summary").innerText(), /^Held[^]*Release this account/);
 });
 
-pageTest("a policy that fails is not taken for one that allows", async (page) => {
+pageTest("past a hook that fails, the page says what the other rules decide", async (page) => {
+  await lockOut("breaks-the-hook", "192.0.2.77");
   await signIn(page, "helpdesk");
-  await lookUp(page, "breaks-the-policy");
-  assert.match(await region(page, "Summary").innerText(), /^Cannot tell[^]*Unblock this account/);
+  await lookUp(page, "breaks-the-hook");
+  assert.match(await region(page, "Summary").innerText(), /^Refused[^]*Too many wrong passwords for the account/);
 });
 
 const HOSTILE = [

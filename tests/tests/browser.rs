@@ -9,7 +9,7 @@ use wforce_tests::{Daemon, Nats, PASSWORD, free_port, project_file, run};
 const SITE: &str = r#"
     setCanonicalize(string.lower)
     require("config.wforce_config").initConfig({
-      allow_prefunc = function(lt) return assert(lt.login ~= "breaks-the-policy") and 0 end,
+      allow_prefunc = function(lt) return assert(lt.login ~= "breaks-the-hook") and 0 end,
     })
     for _, role in ipairs({ "client", "viewer", "helpdesk", "admin" }) do
       addApiUser(role, role .. "-pässword", role)
@@ -45,6 +45,12 @@ fn the_page_signs_in_and_follows_the_roles() {
 fn the_page_finds_and_unblocks_accounts() {
     let change = run_on_a_lone_node("lookup.test.js").wait_for_log(r#"unblock login="ann""#);
     assert!(change.contains("helpdesk"), "{change}");
+}
+
+#[test]
+fn the_page_admits_that_a_sites_own_policy_fails() {
+    let wforce = Daemon::wforce(&format!("{SITE} setAllow(function() error('broken') end)"));
+    run_node("failing.test.js", &[("WFORCE_URL", &url(&wforce))]);
 }
 
 #[test]
