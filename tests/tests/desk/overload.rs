@@ -245,6 +245,10 @@ fn short_of_cpu_a_node_refuses_more_reports_than_allows_and_recovers() {
         let clients =
             Vec::from_iter((0..160).map(|n| scope.spawn(move || client(["allow", "report"][n % 2]))));
         wait_until("allows to be refused", || shed(&node, "allow") > 0);
+        // Before the overload was noticed, both were served alike.
+        let served = || node.counts("allow")["count"].as_u64().unwrap_or_default();
+        let before = served();
+        wait_until("the overload to have lasted", || served() >= before + 150);
         node.block("bob");
         is_over.store(true, Relaxed);
         let mut codes = [Vec::new(), Vec::new()];
