@@ -107,7 +107,7 @@ impl<L: Lender> Engine<'_, L> {
         }
         let answer = match &self.rules.standard {
             Some(policy) if !self.rules.own_functions.allow => {
-                let resolved = self.resolve(policy, &mut attempt).await?;
+                let resolved = self.resolve(policy, &mut attempt).await;
                 let answer = self.allow_standard(policy, &attempt, &resolved, untranslated).await?;
                 resolved.restore(&mut attempt);
                 answer
@@ -151,7 +151,7 @@ impl<L: Lender> Engine<'_, L> {
         attempt.attrs.remove(DRY_RUN_ATTRIBUTE);
         let counted = match &self.rules.standard {
             Some(policy) if !self.rules.own_functions.report => {
-                let mut resolved = self.resolve(policy, &mut attempt).await?;
+                let mut resolved = self.resolve(policy, &mut attempt).await;
                 self.report_standard(policy, &attempt, &mut resolved.named).await;
                 resolved.restore(&mut attempt);
                 Ok(())
@@ -192,19 +192,23 @@ impl<L: Lender> Engine<'_, L> {
         if self.is_overloaded { Err(Error::Overloaded) } else { self.lua.lend(now, purpose).await }
     }
 
-    /// If the site's function fails, the standard policy goes by the login as it came.
     async fn canonicalize_attempt(
         &self,
         login: &mut Cow<'_, str>,
         now: Timestamp,
         is_for_own_function: bool,
     ) -> Result<(), Error> {
-        match (self.canonicalize(login, now).await, &self.rules.standard) {
-            (Err(error), Some(policy)) if !is_for_own_function => {
-                self.note_failure(policy, "setCanonicalize", &error, now);
-                Ok(())
-            }
-            (outcome, _) => outcome,
+        match &self.rules.standard {
+            Some(policy) if !is_for_own_function => self.canonicalize_or_keep(policy, login, now).await,
+            _ => self.canonicalize(login, now).await?,
+        }
+        Ok(())
+    }
+
+    /// If the site's function fails, the standard policy goes by the login as it came.
+    async fn canonicalize_or_keep(&self, policy: &StandardPolicy, login: &mut Cow<'_, str>, now: Timestamp) {
+        if let Err(error) = self.canonicalize(login, now).await {
+            self.note_failure(policy, "setCanonicalize", &error, now);
         }
     }
 

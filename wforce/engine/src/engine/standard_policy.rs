@@ -36,20 +36,16 @@ impl Resolved {
 
 impl<L: Lender> Engine<'_, L> {
     /// Puts the name of the account whose password is being tried in the attempt's `login`.
-    pub(super) async fn resolve(
-        &self,
-        policy: &StandardPolicy,
-        attempt: &mut Login<'_>,
-    ) -> Result<Resolved, Error> {
+    pub(super) async fn resolve(&self, policy: &StandardPolicy, attempt: &mut Login<'_>) -> Resolved {
         let mut master = attempt.attrs.get("master_user").filter(|name| !name.is_empty()).map(Cow::from);
         if let Some(master) = &mut master {
-            self.canonicalize_attempt(master, attempt.t, false).await?;
+            self.canonicalize_or_keep(policy, master, attempt.t).await;
         }
         let mut named = policy.account_of_attempt(master.as_ref().unwrap_or(&attempt.login), attempt.remote);
         policy.complete(&mut named, attempt);
         let is_master = master.is_some();
         let login = std::mem::replace(&mut attempt.login, named.name.clone().into()).into_owned();
-        Ok(Resolved { named, login, is_master })
+        Resolved { named, login, is_master }
     }
 
     /// Fails only with `smart` off.
